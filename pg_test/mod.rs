@@ -68,7 +68,7 @@ mod tests {
     fn the_ceiling_caps_the_settings() {
         Spi::run("SET pg_lineage.memory_limit = '1MB'; SET pg_lineage.thread_limit = 2; SET pg_lineage.threads = 9")
             .unwrap();
-        let limits = crate::settings::limits();
+        let limits = crate::server::settings::limits();
         assert_eq!((limits.memory, limits.threads), (1 << 20, 2));
     }
 }

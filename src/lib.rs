@@ -1,23 +1,9 @@
 //! The PostgreSQL shell around `lineage_engine`. The SQL objects are declared in schema/.
 
-mod aggregate;
-mod approximate;
-mod catalog;
-mod compiled;
-mod confidence;
-mod construct;
-mod datum;
-mod encoding;
-mod error;
-mod host;
-mod inspect;
-mod questions;
+mod functions;
 mod rewrite;
-mod settings;
-mod top_k;
+mod server;
 mod track;
-mod tree;
-mod value;
 
 #[cfg(any(test, feature = "pg_test"))]
 #[path = "../pg_test/mod.rs"]
@@ -34,7 +20,7 @@ extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", finalize);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
-    settings::define();
+    server::settings::define();
     rewrite::install();
 }
 

@@ -5,9 +5,9 @@ use std::ffi::CStr;
 use lineage_engine::lineage::Lineage;
 use pgrx::pg_sys::{self, Aggref};
 
-use crate::catalog::Catalog;
-use crate::datum::Varlena;
-use crate::tree::{Expr, P, make};
+use crate::server::catalog::Catalog;
+use crate::server::datum::Varlena;
+use crate::server::tree::{Expr, P, make};
 
 /// Few enough to be the arguments of one aggregate.
 const MOST_FACTORS: usize = 64;

@@ -7,12 +7,12 @@ use pgrx::{IntoDatum, PgSqlErrorCode, pg_extern};
 use super::Rewriter;
 use super::marker::Marker;
 use super::nature::{Nature, branches, entries_below};
-use crate::catalog::Catalog;
-use crate::datum::{Columns, Text, Varlena, called, from_server};
-use crate::encoding::to_server;
-use crate::error::raise;
-use crate::host::compute;
-use crate::tree::{self, Expr, P, any_in, items, make, text_of};
+use crate::server::catalog::Catalog;
+use crate::server::datum::{Columns, Text, Varlena, called, from_server};
+use crate::server::encoding::to_server;
+use crate::server::error::raise;
+use crate::server::host::compute;
+use crate::server::tree::{self, Expr, P, any_in, items, make, text_of};
 
 /// Unions under joins multiply out.
 const MOST_DISJUNCTS: usize = 256;

@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, *};
 use super::marker::Marker;
 use super::nature::Nature;
 use super::{Rewriter, decorrelate, refuse};
-use crate::tree::{self, Expr, P, any_in, items, make};
+use crate::server::tree::{self, Expr, P, any_in, items, make};
 
 pub(super) fn refuse_uncertain_value() -> ! {
     refuse(

@@ -6,8 +6,8 @@
 use pgrx::pg_sys::{self, *};
 
 use super::nature::entries_below;
-use crate::catalog::Catalog;
-use crate::tree::{self, Expr, P, Visit, any_in, any_in_level, items, list, make};
+use crate::server::catalog::Catalog;
+use crate::server::tree::{self, Expr, P, Visit, any_in, any_in_level, items, list, make};
 
 /// In place of a position in the text, which no copy loses and no comparison sees, this marks a link as ours.
 const PENDING: i32 = -2;

@@ -5,8 +5,8 @@ use pgrx::Internal;
 use pgrx::pg_sys::{Aggref, FuncExpr, OpExpr, SupportRequestSimplify, TargetEntry};
 use pgrx::prelude::*;
 
-use crate::catalog::Catalog;
-use crate::tree::{Expr, P, items, list};
+use crate::server::catalog::Catalog;
+use crate::server::tree::{Expr, P, items, list};
 
 pub(super) fn request_to_simplify(request: Internal) -> Option<P<SupportRequestSimplify>> {
     Expr::of(request.unwrap()?.cast_mut_ptr::<pg_sys::Node>())?.cast()

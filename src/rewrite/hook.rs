@@ -9,8 +9,8 @@ use pgrx::prelude::*;
 
 use super::Rewriter;
 use super::marker::{Marker, is_built_in};
-use crate::catalog::Catalog;
-use crate::tree::{P, any_in};
+use crate::server::catalog::Catalog;
+use crate::server::tree::{P, any_in};
 
 /// What to make of a marker that the planner meets. One can come from a SQL function that it has inlined.
 #[derive(Clone, Copy, PartialEq)]

@@ -8,7 +8,7 @@ use pgrx::pg_sys::*;
 use super::marker::Marker;
 use super::nature::{LINEAGE, entries_below};
 use super::{Rewriter, refuse};
-use crate::tree::{self, Expr, P, any_in, any_in_level, items, list, make};
+use crate::server::tree::{self, Expr, P, any_in, any_in_level, items, list, make};
 
 impl Rewriter {
     /// The factors of the rows of a part of the current query's join tree.

@@ -12,10 +12,10 @@ use pgrx::{Internal, PgSqlErrorCode};
 use super::fusion::{call_to_simplify, reply};
 use super::hook::{self, Stray};
 use super::refuse;
-use crate::catalog::{Catalog, function_in, signature};
-use crate::datum::called;
-use crate::error::raise;
-use crate::tree::{Expr, P, any_in_level, items, make, text_of};
+use crate::server::catalog::{Catalog, function_in, signature};
+use crate::server::datum::called;
+use crate::server::error::raise;
+use crate::server::tree::{Expr, P, any_in_level, items, make, text_of};
 
 const SUPPORT: &CStr = c"lineage_marker_support";
 

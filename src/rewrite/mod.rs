@@ -27,9 +27,9 @@ use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, CommonTableExpr, Query};
 use sources::Barrier;
 
-use crate::catalog::Catalog;
-use crate::error::raise;
-use crate::tree::{P, Visit, any_in, items, walk};
+use crate::server::catalog::Catalog;
+use crate::server::error::raise;
+use crate::server::tree::{P, Visit, any_in, items, walk};
 
 struct Rewriter {
     catalog: Catalog,

@@ -7,8 +7,8 @@ use pgrx::pg_sys::{self, *};
 
 use super::Rewriter;
 use super::marker::{Marker, is_built_in};
-use crate::catalog::signature;
-use crate::tree::{Expr, P, any_in_level, items, make, text_of};
+use crate::server::catalog::signature;
+use crate::server::tree::{Expr, P, any_in_level, items, make, text_of};
 
 pub(super) const LINEAGE: &CStr = c"lineage";
 

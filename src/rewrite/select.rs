@@ -6,8 +6,8 @@ use pgrx::pg_sys::*;
 use super::conditions::refuse_uncertain_value;
 use super::marker::Marker;
 use super::{Rewriter, decorrelate, refuse};
-use crate::error::raise;
-use crate::tree::{self, Expr, P, Visit, any_in, any_in_level, items, list, make, walk};
+use crate::server::error::raise;
+use crate::server::tree::{self, Expr, P, Visit, any_in, any_in_level, items, list, make, walk};
 
 /// A request for the lineage of a subquery's rows, with the column that its user calls `lineage`.
 #[derive(Clone, Copy)]

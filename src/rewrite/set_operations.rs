@@ -5,7 +5,7 @@ use pgrx::pg_sys::*;
 use super::marker::Marker;
 use super::nature::{Nature, branches, entries_below};
 use super::{Rewriter, refuse};
-use crate::tree::{self, Expr, P, any_in, any_in_level, ints, items, list, make, oids};
+use crate::server::tree::{self, Expr, P, any_in, any_in_level, ints, items, list, make, oids};
 
 /// In `SELECT k, conf() … UNION SELECT k, conf() …`, the places of the columns like the second. They are computed once,
 /// after the rows are merged.

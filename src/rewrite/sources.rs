@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, *};
 
 use super::nature::{LINEAGE, Nature, called_lineage, entries_below};
 use super::{Rewriter, refuse};
-use crate::tree::{self, Expr, P, any_in, ints, items, list, make, oids, text_of};
+use crate::server::tree::{self, Expr, P, any_in, ints, items, list, make, oids, text_of};
 
 /// A CTE's derived form is a second CTE, since other readers may need its ordinary rows.
 const DERIVED: &[u8] = b" with lineage";

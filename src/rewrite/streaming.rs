@@ -6,7 +6,7 @@ use pgrx::pg_sys::{self, FuncExpr, Oid, PlannerInfo, Query, RTEKind, RangeTblEnt
 use pgrx::prelude::*;
 
 use super::fusion::{reply, request_to_simplify};
-use crate::tree::{self, P, any_in_level, items, make};
+use crate::server::tree::{self, P, any_in_level, items, make};
 
 #[pg_extern(sql = false)]
 fn lineage_stream_support(request: Internal) -> Internal {

@@ -6,10 +6,10 @@ use pgrx::pg_sys::{self, FunctionCallInfo, Oid};
 use pgrx::prelude::*;
 
 use super::spi::{run, run_in_trigger};
-use crate::catalog::Catalog;
-use crate::datum::{Value, Varlena, called};
-use crate::error::raise;
-use crate::host::compute;
+use crate::server::catalog::Catalog;
+use crate::server::datum::{Value, Varlena, called};
+use crate::server::error::raise;
+use crate::server::host::compute;
 
 const TRIGGERS: [(&str, &str); 2] = [("lineage_check_insert", "INSERT"), ("lineage_check_update", "UPDATE")];
 

@@ -4,8 +4,8 @@ use pgrx::pg_sys::{self, Datum, FunctionCallInfo, Oid};
 use pgrx::prelude::*;
 
 use super::spi::set;
-use crate::datum::{Varlena, arguments, bytes_of, from_server};
-use crate::tree::text_of;
+use crate::server::datum::{Varlena, arguments, bytes_of, from_server};
+use crate::server::tree::text_of;
 
 /// The values with commas between them, quoted where that would be ambiguous; NULL if any is.
 #[pg_extern(sql = false)]

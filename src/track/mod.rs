@@ -10,9 +10,9 @@ use pgrx::pg_sys::{FunctionCallInfo, Oid};
 use pgrx::prelude::*;
 use spi::{identifier, literal, run};
 
-use crate::catalog::Catalog;
-use crate::datum::{Text, Texts, called};
-use crate::error::{raise, required};
+use crate::server::catalog::Catalog;
+use crate::server::datum::{Text, Texts, called};
+use crate::server::error::{raise, required};
 
 struct Column {
     name: String,
@@ -110,7 +110,7 @@ fn lineage_track(
     fcinfo: FunctionCallInfo,
 ) {
     let (oid, probability) =
-        (required(table, "tbl"), crate::datum::from_server(required(probability, "probability").to_bytes()));
+        (required(table, "tbl"), crate::server::datum::from_server(required(probability, "probability").to_bytes()));
     let schema = Catalog::beside(called(fcinfo)).quoted_schema();
     let table = Table::read(oid);
     if table.find("lineage").is_some() {

@@ -4,9 +4,9 @@ use std::ptr::{null, null_mut};
 
 use pgrx::pg_sys::{self, Oid};
 
-use crate::datum::from_server;
-use crate::encoding::to_server;
-use crate::tree::text_of;
+use crate::server::datum::from_server;
+use crate::server::encoding::to_server;
+use crate::server::tree::text_of;
 
 /// Runs statements under a safe search path, and returns the last one's rows as text. `relation` is `$1`.
 pub fn run(statement: &str, relation: Oid) -> Vec<Vec<String>> {

@@ -13,10 +13,10 @@ use pgrx::{Internal, PgSqlErrorCode};
 use smallvec::SmallVec;
 use state::Rows;
 
-use crate::catalog::Catalog;
-use crate::datum::{Transient, Varlena, arguments, bytes_of};
-use crate::error::{OrRaise, raise, required};
-use crate::host::{build, with_builder_and_exact};
+use crate::server::catalog::Catalog;
+use crate::server::datum::{Transient, Varlena, arguments, bytes_of};
+use crate::server::error::{OrRaise, raise, required};
+use crate::server::host::{build, with_builder_and_exact};
 
 /// The memory context of the group that is being aggregated.
 #[inline]

@@ -9,10 +9,10 @@ use pgrx::pg_sys::{Datum, FunctionCallInfo};
 use pgrx::prelude::*;
 use pgrx::{AnyElement, Internal, PgMemoryContexts, PgSqlErrorCode};
 
-use crate::aggregate::group_context;
-use crate::datum::{Value, Varlena, bytes_of, or_false};
-use crate::error::{OrRaise, raise, required};
-use crate::host::{compute, with_builder_and_exact};
+use crate::functions::aggregate::group_context;
+use crate::server::datum::{Value, Varlena, bytes_of, or_false};
+use crate::server::error::{OrRaise, raise, required};
+use crate::server::host::{compute, with_builder_and_exact};
 
 unsafe extern "C-unwind" {
     fn datumCopy(value: Datum, by_value: bool, len: std::ffi::c_int) -> Datum;

@@ -3,8 +3,8 @@
 use lineage_engine::approx::Query;
 use pgrx::prelude::*;
 
-use crate::datum::{Value, or_false};
-use crate::host::with_exact;
+use crate::server::datum::{Value, or_false};
+use crate::server::host::with_exact;
 
 #[pg_extern(sql = false)]
 fn conf(value: Option<Value<'_>>) -> f64 {

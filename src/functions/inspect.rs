@@ -6,10 +6,10 @@ use lineage_engine::inspect::{Picture, explain};
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
 
-use crate::compiled::{ask, stored};
-use crate::datum::{Circuit, Columns, Text, Value, Varlena, or_false};
-use crate::host::compute;
-use crate::questions::atom_rows;
+use crate::functions::circuits::{ask, stored};
+use crate::functions::questions::atom_rows;
+use crate::server::datum::{Circuit, Columns, Text, Value, Varlena, or_false};
+use crate::server::host::compute;
 
 #[pg_extern(sql = false)]
 fn lineage_events(value: Value<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {

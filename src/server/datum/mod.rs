@@ -12,8 +12,8 @@ use pgrx::varlena::{varatt_is_1b, varatt_is_1b_e, varatt_is_4b_u, varlena_to_byt
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
 pub use results::{Columns, Varlena};
 
-use crate::encoding::UTF8;
-use crate::error::{OrRaise, raise, raise_null};
+use crate::server::encoding::UTF8;
+use crate::server::error::{OrRaise, raise, raise_null};
 
 /// A varlena that is neither external nor compressed: the datum itself, or a copy in the current memory context.
 ///

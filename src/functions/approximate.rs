@@ -11,9 +11,9 @@ use lineage_engine::lineage::Lineage;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
 
-use crate::datum::{Columns, Span, Value, Varlena, or_false};
-use crate::error::{OrRaise, required};
-use crate::host::{Progress, compute, compute_reporting};
+use crate::server::datum::{Columns, Span, Value, Varlena, or_false};
+use crate::server::error::{OrRaise, required};
+use crate::server::host::{Progress, compute, compute_reporting};
 
 /// Runs a computation whose progress notices give its own bounds.
 fn observed<T>(work: impl FnOnce(Observer, &Budget) -> Result<T>) -> T {

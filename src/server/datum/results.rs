@@ -7,8 +7,8 @@ use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
 
 use super::convert;
-use crate::encoding::to_server;
-use crate::error::raise;
+use crate::server::encoding::to_server;
+use crate::server::error::raise;
 
 #[inline]
 fn check_size(len: usize) {

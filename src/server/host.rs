@@ -11,9 +11,9 @@ use lineage_engine::formula::Lit;
 use lineage_engine::lineage::Builder;
 use pgrx::{check_for_interrupts, pg_sys};
 
-use crate::datum::Varlena;
-use crate::error::{OrRaise, notice};
-use crate::settings;
+use crate::server::datum::Varlena;
+use crate::server::error::{OrRaise, notice};
+use crate::server::settings;
 
 /// What a long computation can say of its result so far.
 #[derive(Clone, Copy)]

@@ -8,10 +8,10 @@ use pgrx::AnyNumeric;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
 
-use crate::compiled::ask;
-use crate::datum::{Circuit, Columns, Json, Value, Values, Varlena, or_false};
-use crate::error::{OrRaise, required};
-use crate::host::compute;
+use crate::functions::circuits::ask;
+use crate::server::datum::{Circuit, Columns, Json, Value, Values, Varlena, or_false};
+use crate::server::error::{OrRaise, required};
+use crate::server::host::compute;
 
 #[pg_extern(sql = false)]
 fn compiled_conf(circuit: Option<Circuit<'_>>) -> f64 {

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
-use crate::tree::text_of;
+use crate::server::tree::text_of;
 
 #[derive(Clone, Copy)]
 pub struct Catalog {
@@ -37,7 +37,7 @@ impl Catalog {
     pub fn quoted_schema(self) -> String {
         // SAFETY: a catalog lookup of a schema that exists.
         let name = text_of(unsafe { pg_sys::quote_identifier(pg_sys::get_namespace_name(self.schema)) });
-        crate::datum::from_server(name.to_bytes()).into()
+        crate::server::datum::from_server(name.to_bytes()).into()
     }
 }
 

@@ -9,8 +9,8 @@ use lineage_engine::lineage::rows::{Connective, Role, row_len, write_row};
 use lineage_engine::lineage::{Builder, Lineage};
 use pgrx::pg_sys::{self, MemoryContext};
 
-use crate::host::with_builder_and_exact;
-use crate::settings;
+use crate::server::host::with_builder_and_exact;
+use crate::server::settings;
 
 /// Sizes of allocations. They are powers of two, as the allocator's are.
 const FIRST_SIZE: usize = 256;

@@ -12,10 +12,10 @@ use pgrx::Internal;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
 
-use crate::datum::{Circuit, Columns, Json, Text, Texts, Value, Varlena, from_server, or_false};
-use crate::error::required;
-use crate::host::compute;
-use crate::value::receive;
+use crate::functions::value::receive;
+use crate::server::datum::{Circuit, Columns, Json, Text, Texts, Value, Varlena, from_server, or_false};
+use crate::server::error::required;
+use crate::server::host::compute;
 
 /// The stored form of what `work` compiles.
 pub fn stored(work: impl FnOnce(&Budget) -> Result<Compiled>) -> Varlena {

@@ -5,9 +5,9 @@ use lineage_engine::lineage::{self, Atom, Lineage};
 use lineage_engine::sat;
 use pgrx::prelude::*;
 
-use crate::datum::{Json, Text, Value, Varlena, or_false};
-use crate::error::{OrRaise, raise_null};
-use crate::host::{build, compute};
+use crate::server::datum::{Json, Text, Value, Varlena, or_false};
+use crate::server::error::{OrRaise, raise_null};
+use crate::server::host::{build, compute};
 
 /// An event if there is no outcome.
 pub fn atom(name: &str, outcome: Option<&str>, p: Option<f64>) -> Varlena {

@@ -7,8 +7,8 @@ use pgrx::Internal;
 use pgrx::prelude::*;
 use xxhash_rust::xxh3::xxh3_64_with_seed as hash;
 
-use crate::datum::{Transient, Value, Varlena, from_server};
-use crate::host::{build, compute};
+use crate::server::datum::{Transient, Value, Varlena, from_server};
+use crate::server::host::{build, compute};
 
 #[pg_extern(sql = false)]
 fn lineage_in(text: &CStr) -> Varlena {

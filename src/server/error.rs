@@ -6,8 +6,8 @@ use lineage_engine::error::{Error, Kind};
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode, check_for_interrupts};
 
-use crate::encoding::to_server;
-use crate::settings;
+use crate::server::encoding::to_server;
+use crate::server::settings;
 
 fn report(level: PgLogLevel, code: PgSqlErrorCode, message: &str, hint: Option<&str>) {
     // SAFETY: the conversion returns a C string. It may not be UTF-8, but pgrx only copies a report's bytes to the server.

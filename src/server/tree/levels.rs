@@ -79,7 +79,7 @@ pub use nulling::mark_nullable_vars;
 mod nulling {
     use pgrx::pg_sys::{self, Bitmapset, FromExpr, JoinExpr, JoinType, Query, RangeTblRef, Var};
 
-    use crate::tree::{Expr, P, any_in, items};
+    use crate::server::tree::{Expr, P, any_in, items};
 
     /// For each entry, the outer joins so far that have it on a nullable side.
     type Nulling = Vec<*mut Bitmapset>;

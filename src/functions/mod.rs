@@ -1,0 +1,11 @@
+//! The SQL functions on values, by topic.
+
+mod aggregate;
+mod approximate;
+mod circuits;
+mod confidence;
+mod construct;
+mod inspect;
+mod questions;
+mod top_k;
+mod value;

@@ -1,0 +1,9 @@
+//! The plumbing between the server and the rest: settings, values, errors, budgets, query trees and the catalog.
+
+pub mod catalog;
+pub mod datum;
+pub mod encoding;
+pub mod error;
+pub mod host;
+pub mod settings;
+pub mod tree;
