@@ -1,0 +1,22 @@
+//! The rules. Each takes a plan to one with the same result, and its file says when and why.
+
+pub mod decorrelate;
+pub mod derive;
+pub mod existence;
+pub mod fuse_negation;
+pub mod prune;
+pub mod summarise;
+
+use crate::{Plan, Result};
+
+/// Takes a plan as it was read to one that can be written: an ordinary query that computes its own lineage.
+pub fn apply_all(plan: &mut Plan) -> Result<()> {
+    prune::apply(plan);
+    existence::apply(plan);
+    derive::apply(plan)?;
+    decorrelate::apply(plan);
+    prune::apply(plan);
+    summarise::apply(plan);
+    fuse_negation::apply(plan);
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! Drops what nothing uses.
+//!
+//!     SELECT conf() FROM (SELECT DISTINCT k, lineage FROM r) q      -- q.lineage need not be built
+//!
+//! It matches a computed column, a merged lineage or a column of UNION ALL that no operator uses. Volatile and
+//! set-returning expressions stay, since they have effects of their own.
+
+use crate::{Aggregator, Plan, Rel, Union, Uses};
+
+pub fn apply(plan: &mut Plan) {
+    loop {
+        let (uses, mut has_changed) = (plan.uses(), false);
+        plan.root.walk_mut(&mut |rel| {
+            let before = rel.defined().len();
+            drop_unused(rel, &uses);
+            has_changed |= rel.defined().len() < before;
+            while let Rel::Extend(input, definitions) = rel
+                && definitions.is_empty()
+            {
+                *rel = std::mem::take(&mut **input);
+                has_changed = true;
+            }
+        });
+        if !has_changed {
+            return;
+        }
+    }
+}
+
+fn drop_unused(rel: &mut Rel, uses: &Uses) {
+    match rel {
+        Rel::Extend(_, definitions) => definitions.retain(|it| uses.of(it.column) > 0 || !it.value.is_pure()),
+        Rel::Aggregate(aggregate) => aggregate.aggregations.retain(|it| {
+            uses.of(it.column) > 0 || matches!(it.function, Aggregator::Ordinary(..) | Aggregator::Expectation(_))
+        }),
+        Rel::Union(Union { columns, branches }) => {
+            for place in (0..columns.len()).rev() {
+                if uses.of(columns[place]) == 0 {
+                    columns.remove(place);
+                    branches.iter_mut().for_each(|branch| _ = branch.columns.remove(place));
+                }
+            }
+        }
+        _ => {}
+    }
+}
