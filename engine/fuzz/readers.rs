@@ -1,12 +1,12 @@
 //! Every reader of input from outside, with what must hold of whatever it accepts. `make fuzz` and the tests share it.
 
 use lineage_engine::budget::{Budget, Limits};
-use lineage_engine::compile::{self, SddOptions, Source};
-use lineage_engine::compiled::{Compiled, Models, Stored};
+use lineage_engine::compilers::{self, SddOptions, Source};
 use lineage_engine::error::{Kind, Result};
 use lineage_engine::exact::Exact;
 use lineage_engine::inspect::Picture;
 use lineage_engine::lineage::{self, Lineage};
+use lineage_engine::nnf::{Compiled, Models, Stored};
 use lineage_engine::{exchange, network};
 
 const FORMULA: &str = r#"$1 = a:0.5 & "b c":.25; ($1 | k=red:0.25) & ~($1 and k=blue:1e-1) OR r(1):1 & !a"#;
@@ -19,8 +19,8 @@ type Reader = fn(&[u8], &Budget) -> Result<()>;
 pub const READERS: [(&str, Reader); 10] = [
     ("lineage text", |input, budget| check_lineage(&lineage::parse(&text(input), budget)?, budget)),
     ("lineage binary", |input, budget| check_lineage(&lineage::from_wire(input, budget)?, budget)),
-    ("compiled text", |input, budget| check_circuit(compile::from_text(&text(input), budget)?, budget)),
-    ("compiled binary", |input, budget| check_circuit(compile::from_wire(input, budget)?, budget)),
+    ("compiled text", |input, budget| check_circuit(compilers::from_text(&text(input), budget)?, budget)),
+    ("compiled binary", |input, budget| check_circuit(compilers::from_wire(input, budget)?, budget)),
     ("DIMACS", |input, budget| {
         assert!(exchange::weighted_count(&text(input), budget)? >= 0.0);
         check_lineage(&exchange::from_dimacs(&text(input), budget)?, budget)
@@ -35,7 +35,7 @@ pub const READERS: [(&str, Reader); 10] = [
     }),
     ("vtree", |input, budget| {
         let options = SddOptions { vtree: Some(&text(input)), ..SddOptions::default() };
-        check_circuit(compile::to_sdd(source(budget)?, options, budget)?, budget)
+        check_circuit(compilers::to_sdd(source(budget)?, options, budget)?, budget)
     }),
     ("sdd and its vtree", |input, budget| {
         let text = text(input);
@@ -100,7 +100,7 @@ fn check_circuit(circuit: Compiled, budget: &Budget) -> Result<()> {
     let p = sure(Stored::new(&bytes).and_then(|stored| stored.probability(budget)))?.to_f64();
     let truth = sure(probability(&sure(circuit.to_lineage(budget))?, budget))?;
     assert!((p - truth).abs() < 1e-9, "it evaluates to {p}, and its formula to {truth}");
-    assert_eq!(sure(compile::from_text(&circuit.to_text(budget)?, budget))?.to_bytes(budget)?, bytes);
+    assert_eq!(sure(compilers::from_text(&circuit.to_text(budget)?, budget))?.to_bytes(budget)?, bytes);
     sure(circuit.width(budget).and(circuit.model_count(budget)).and(circuit.influence(budget)))?;
     sure(circuit.most_probable_world(budget).and(exchange::export(&circuit, "nnf", budget)))?;
     // It is an error on all but a constrained SDD.
@@ -115,7 +115,7 @@ pub fn samples() -> Vec<Vec<u8>> {
     let make = || -> Result<Vec<(u8, Vec<u8>)>> {
         let value = lineage::parse(FORMULA, budget)?;
         let constrained = SddOptions { constrained: &["a".into()], ..SddOptions::default() };
-        let sdd = compile::to_sdd(source(budget)?, constrained, budget)?;
+        let sdd = compilers::to_sdd(source(budget)?, constrained, budget)?;
         let files = ["sdd", "vtree"].map(|format| exchange::export(&sdd, format, budget));
         let mut samples = vec![
             (0, FORMULA.into()),
@@ -130,10 +130,10 @@ pub fn samples() -> Vec<Vec<u8>> {
             (8, b"nnf 7 6 2\nL 1\nL -1\nL 2\nL -2\nA 2 0 3\nA 2 1 2\nO 1 2 4 5".into()),
             (9, br#"{"a": 0.9, "k": {"red": 0.5, "blue": 0.5}}"#.into()),
         ];
-        let ddnnf = compile::to_ddnnf(source(budget)?, budget)?;
+        let ddnnf = compilers::to_ddnnf(source(budget)?, budget)?;
         let (obdd, dsdnnf) =
-            (compile::to_obdd(source(budget)?, None, budget)?, compile::to_dsdnnf(source(budget)?, budget)?.0);
-        for circuit in [compile::ddnnf_to_fbdd(&ddnnf, budget)?, sdd, ddnnf, obdd, dsdnnf] {
+            (compilers::to_obdd(source(budget)?, None, budget)?, compilers::to_dsdnnf(source(budget)?, budget)?.0);
+        for circuit in [compilers::ddnnf_to_fbdd(&ddnnf, budget)?, sdd, ddnnf, obdd, dsdnnf] {
             let nnf = exchange::export(&circuit, "nnf", budget)?;
             samples.extend([(2, circuit.to_text(budget)?.into()), (3, circuit.to_wire(budget)?), (8, nnf.into())]);
         }

@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 
 use common::*;
 use lineage_engine::budget::Budget;
-use lineage_engine::compile::{self, SddOptions, Source, violation};
-use lineage_engine::compiled::{Compiled, Models, Samples};
+use lineage_engine::compilers::{self, SddOptions, Source, violation};
 use lineage_engine::exact::Exact;
 use lineage_engine::inspect::{Picture, explain};
 use lineage_engine::lineage::{Lineage, parse, print};
+use lineage_engine::nnf::{Compiled, Models, Samples};
 use lineage_engine::{exchange, network, sat};
 use serde_json::Value;
 
@@ -21,17 +21,17 @@ fn source(value: &[u8]) -> Source {
 fn traced(value: &[u8], random: &mut Random) -> Compiled {
     let mut order: Vec<u32> = (0..source(value).space.bits() as u32).collect();
     order.shuffle(random);
-    compile::trace(&source(value), &order, &Budget::default()).unwrap()
+    compilers::trace(&source(value), &order, &Budget::default()).unwrap()
 }
 
 fn every_kind(value: &[u8], random: &mut Random) -> Vec<Compiled> {
     let (budget, trace) = (Budget::default(), traced(value, random));
     let circuits = [
-        compile::to_sdd(source(value), SddOptions::default(), &budget),
-        compile::to_obdd(source(value), None, &budget),
-        compile::ddnnf_to_fbdd(&trace, &budget),
-        compile::to_dsdnnf(source(value), &budget).map(|it| it.0),
-        compile::to_ddnnf(source(value), &budget),
+        compilers::to_sdd(source(value), SddOptions::default(), &budget),
+        compilers::to_obdd(source(value), None, &budget),
+        compilers::ddnnf_to_fbdd(&trace, &budget),
+        compilers::to_dsdnnf(source(value), &budget).map(|it| it.0),
+        compilers::to_ddnnf(source(value), &budget),
         Ok(trace),
     ];
     circuits
@@ -142,8 +142,8 @@ fn the_size_bounds_of_the_papers() {
             ));
         }
         let bound = ddnnf.nodes.len() as f64 * (ands + 1.0).powi(measures[ddnnf.root as usize].1);
-        assert!(compile::ddnnf_to_fbdd(&ddnnf, &budget).unwrap().nodes.len() as f64 <= bound);
-        let (dsdnnf, width, bags) = compile::to_dsdnnf(source(&value), &budget).unwrap();
+        assert!(compilers::ddnnf_to_fbdd(&ddnnf, &budget).unwrap().nodes.len() as f64 <= bound);
+        let (dsdnnf, width, bags) = compilers::to_dsdnnf(source(&value), &budget).unwrap();
         assert!(dsdnnf.size() <= (6 * bags) << (width + 1));
     }
 }
@@ -154,8 +154,9 @@ fn inversion_free_lineage_has_obdds_of_constant_width() {
         let side = |head: usize| (0..n).flat_map(move |x| (2..5).map(move |y| vec![5 * x + head, 5 * x + y]));
         let product = side(0).flat_map(|a| side(1).map(move |b| [&a[..], &b].concat()));
         for expr in [Expr::dnf(side(0).chain(side(1))), Expr::dnf(product)] {
-            let obdd = compile::to_obdd(source(&Space(vec![vec![0.5]; 5 * n]).stored(&expr)), None, &Budget::default())
-                .unwrap();
+            let obdd =
+                compilers::to_obdd(source(&Space(vec![vec![0.5]; 5 * n]).stored(&expr)), None, &Budget::default())
+                    .unwrap();
             assert!(obdd.width(&Budget::default()).unwrap() <= Some(16));
         }
     }
@@ -216,8 +217,8 @@ fn readers_survive_fuzzing() {
             let wire = mutated(&circuit.to_wire(&budget).unwrap(), &mut random);
             let mut damaged = |text: &str| String::from_utf8_lossy(&mutated(text.as_bytes(), &mut random)).into_owned();
             let read = [
-                compile::from_wire(&wire, &budget),
-                compile::from_text(&damaged(&circuit.to_text(&budget).unwrap()), &budget),
+                compilers::from_wire(&wire, &budget),
+                compilers::from_text(&damaged(&circuit.to_text(&budget).unwrap()), &budget),
                 exchange::import(&damaged(&exchange::export(circuit, "nnf", &budget).unwrap()), "nnf", None, &budget),
                 exchange::import(&damaged(&sdd), "sdd", Some(&vtree), &budget),
                 exchange::import(&sdd, "sdd", Some(&damaged(&vtree)), &budget),

@@ -6,10 +6,10 @@ use std::collections::BTreeMap;
 
 use common::*;
 use lineage_engine::budget::Budget;
-use lineage_engine::compile::{SddOptions, Source, from_text, from_wire, same_decision, to_sdd, violation};
-use lineage_engine::compiled::{Compiled, Stored};
+use lineage_engine::compilers::{SddOptions, Source, from_text, from_wire, same_decision, to_sdd, violation};
 use lineage_engine::exact::Exact;
 use lineage_engine::lineage::Lineage;
+use lineage_engine::nnf::{Compiled, Stored};
 use lineage_engine::sdd::{Id, Manager, Move, Op, TRUE, literal};
 use lineage_engine::vtree::Vtree;
 use serde_json::{Value, json};

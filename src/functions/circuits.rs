@@ -3,11 +3,11 @@
 use std::ffi::CStr;
 
 use lineage_engine::budget::Budget;
-use lineage_engine::compile::{self, SddOptions, Source};
-use lineage_engine::compiled::Compiled;
+use lineage_engine::compilers::{self, SddOptions, Source};
 use lineage_engine::error::Result;
 use lineage_engine::lineage::Lineage;
 use lineage_engine::network;
+use lineage_engine::nnf::Compiled;
 use pgrx::Internal;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
@@ -29,7 +29,7 @@ pub fn ask<T>(circuit: Circuit, question: impl FnOnce(Compiled, &Budget) -> Resu
 
 #[pg_extern(sql = false)]
 fn compiled_in(text: &CStr) -> Varlena {
-    stored(|budget| compile::from_text(from_server(text.to_bytes()), budget))
+    stored(|budget| compilers::from_text(from_server(text.to_bytes()), budget))
 }
 
 #[pg_extern(sql = false)]
@@ -39,7 +39,7 @@ fn compiled_out(circuit: Circuit<'_>) -> Varlena {
 
 #[pg_extern(sql = false)]
 fn compiled_recv(message: Internal) -> Varlena {
-    stored(|budget| compile::from_wire(receive(message), budget))
+    stored(|budget| compilers::from_wire(receive(message), budget))
 }
 
 #[pg_extern(sql = false)]
@@ -77,7 +77,7 @@ fn compile_sdd(
     let constrained = constrained.map_or(Vec::new(), |names| names.0);
     let options =
         SddOptions { vtree: vtree.map(|it| it.0), constrained: &constrained, minimise: required(minimize, "minimize") };
-    stored(|budget| compile::to_sdd(Source::new(or_false(value), budget)?, options, budget))
+    stored(|budget| compilers::to_sdd(Source::new(or_false(value), budget)?, options, budget))
 }
 
 #[pg_extern(sql = false)]
@@ -100,28 +100,30 @@ fn compile_network(bif: Option<Text<'_>>, constrained: Option<Texts>) -> Option<
     let (bif, constrained) = (bif?, constrained.map_or(Vec::new(), |names| names.0));
     Some(stored(|budget| {
         let source = Source::new(Lineage(&network::read(bif.0, budget)?.joint(budget)?), budget)?;
-        compile::to_sdd(source, SddOptions { vtree: None, constrained: &constrained, minimise: true }, budget)
+        compilers::to_sdd(source, SddOptions { vtree: None, constrained: &constrained, minimise: true }, budget)
     }))
 }
 
 #[pg_extern(sql = false)]
 fn compile_obdd(value: Option<Value<'_>>, ordering: Option<Texts>) -> Varlena {
     stored(|budget| {
-        compile::to_obdd(Source::new(or_false(value), budget)?, ordering.as_ref().map(|it| &it.0[..]), budget)
+        compilers::to_obdd(Source::new(or_false(value), budget)?, ordering.as_ref().map(|it| &it.0[..]), budget)
     })
 }
 
 #[pg_extern(sql = false)]
 fn compile_ddnnf(value: Option<Value<'_>>) -> Varlena {
-    stored(|budget| compile::to_ddnnf(Source::new(or_false(value), budget)?, budget))
+    stored(|budget| compilers::to_ddnnf(Source::new(or_false(value), budget)?, budget))
 }
 
 #[pg_extern(sql = false)]
 fn compile_fbdd(value: Option<Value<'_>>) -> Varlena {
-    stored(|budget| compile::ddnnf_to_fbdd(&compile::to_ddnnf(Source::new(or_false(value), budget)?, budget)?, budget))
+    stored(|budget| {
+        compilers::ddnnf_to_fbdd(&compilers::to_ddnnf(Source::new(or_false(value), budget)?, budget)?, budget)
+    })
 }
 
 #[pg_extern(sql = false)]
 fn compile_dsdnnf(value: Option<Value<'_>>) -> Varlena {
-    stored(|budget| Ok(compile::to_dsdnnf(Source::new(or_false(value), budget)?, budget)?.0))
+    stored(|budget| Ok(compilers::to_dsdnnf(Source::new(or_false(value), budget)?, budget)?.0))
 }

@@ -1,8 +1,8 @@
 //! Looking inside values, and exchanging them with other programs.
 
-use lineage_engine::compiled::Space;
 use lineage_engine::exchange;
 use lineage_engine::inspect::{Picture, explain};
+use lineage_engine::nnf::Space;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
 

@@ -1,9 +1,9 @@
 //! Questions on compiled circuits.
 
 use lineage_engine::budget::Budget;
-use lineage_engine::compile::{self, SddOptions, Source};
-use lineage_engine::compiled::{Compiled, Models, Samples, Space, World, decimal_ceiling};
+use lineage_engine::compilers::{self, SddOptions, Source};
 use lineage_engine::error::{Error, Result};
+use lineage_engine::nnf::{Compiled, Models, Samples, Space, World, decimal_ceiling};
 use pgrx::AnyNumeric;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
@@ -62,7 +62,7 @@ fn same_decision_prob(
     given: Option<Value<'_>>,
 ) -> f64 {
     let (observed, threshold) = (required(observe, "observe").0, required(threshold, "threshold"));
-    compute(|budget| compile::same_decision(or_false(decision), &observed, threshold, or_false(given), budget))
+    compute(|budget| compilers::same_decision(or_false(decision), &observed, threshold, or_false(given), budget))
 }
 
 #[pg_extern(sql = false)]
@@ -129,7 +129,7 @@ pub fn atom_rows(space: Space) -> impl Iterator<Item = [Option<pg_sys::Datum>; 3
 
 /// Any circuit serves, so this is the one that is quickest to make.
 fn compiled(value: Value) -> Compiled {
-    compute(|budget| compile::to_sdd(Source::new(value.0, budget)?, SddOptions::default(), budget))
+    compute(|budget| compilers::to_sdd(Source::new(value.0, budget)?, SddOptions::default(), budget))
 }
 
 fn influence_rows(circuit: Compiled, columns: Columns) -> SetOfIterator<'static, Varlena> {

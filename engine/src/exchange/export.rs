@@ -8,8 +8,8 @@ use compact_str::{CompactString, format_compact};
 
 use super::{numbering, unknown};
 use crate::budget::Budget;
-use crate::compiled::{Compiled, Kind, Variable};
 use crate::error::{Error, Result, quoted};
+use crate::nnf::{Compiled, Kind, Variable};
 use crate::sdd::{FALSE, Id, TRUE, variable_of};
 use crate::vtree::Vtree;
 

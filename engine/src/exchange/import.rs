@@ -6,9 +6,9 @@ use smallvec::smallvec;
 use super::{Line, lines, unknown};
 use crate::budget::Budget;
 use crate::collections::LargeMap;
-use crate::compile::{Arena, as_sdd, violation};
-use crate::compiled::{Compiled, Kind, Space, Variable};
+use crate::compilers::{Arena, as_sdd, violation};
 use crate::error::{self, Error, Result, quoted};
+use crate::nnf::{Compiled, Kind, Space, Variable};
 use crate::sdd::{Element, FALSE, Id, TRUE, literal};
 use crate::vtree::{JOIN, Vtree};
 

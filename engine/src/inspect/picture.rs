@@ -6,10 +6,10 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use crate::budget::Budget;
-use crate::compiled::Compiled;
 use crate::error::Result;
 use crate::formula::Lit;
 use crate::lineage::Lineage;
+use crate::nnf::Compiled;
 use crate::sdd::{FALSE, Id, TRUE, variable_of};
 
 const MOST_NODES: usize = 150;

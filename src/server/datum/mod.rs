@@ -4,8 +4,8 @@ mod results;
 
 use std::ffi::{CStr, c_int};
 
-use lineage_engine::compiled::Stored;
 use lineage_engine::lineage::Lineage;
+use lineage_engine::nnf::Stored;
 use pgrx::callconv::{Arg, ArgAbi};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::varlena::{varatt_is_1b, varatt_is_1b_e, varatt_is_4b_u, varlena_to_byte_slice};

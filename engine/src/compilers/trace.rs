@@ -7,9 +7,9 @@ use super::Source;
 use super::arena::Sketch;
 use crate::budget::Budget;
 use crate::collections::LargeMap;
-use crate::compiled::{Compiled, Kind};
 use crate::error::Result;
 use crate::formula::{Formula, Lit};
+use crate::nnf::{Compiled, Kind};
 use crate::sdd::{FALSE, Id, TRUE};
 use crate::simplify::simplify_structure;
 

@@ -3,11 +3,11 @@
 
 use super::{SddOptions, Source, to_sdd};
 use crate::budget::Budget;
-use crate::compiled::reaches;
 use crate::error::{Kind, Result, impossible_evidence};
 use crate::exact::Exact;
 use crate::formula::{Circuit, Lit};
 use crate::lineage::{Atom, Builder, Decoded, Lineage};
+use crate::nnf::reaches;
 use crate::number::{Wide, check_threshold};
 use crate::simplify::share_gates;
 

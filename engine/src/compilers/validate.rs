@@ -5,10 +5,10 @@ use rustc_hash::FxHashSet;
 
 use crate::budget::Budget;
 use crate::collections::{LargeMap, postorder, scramble};
-use crate::compiled::{Compiled, Document, Kind, Weight};
 use crate::error::{self, Error, Result, quoted};
 use crate::formula::{Circuit, Lit, Variable};
 use crate::lineage::Atom;
+use crate::nnf::{Compiled, Document, Kind, Weight};
 use crate::number::Chance;
 use crate::sat::is_satisfiable;
 use crate::sdd::{Element, FALSE, Id, Manager, Op, TRUE, variable_of};

@@ -3,9 +3,9 @@
 use super::Source;
 use crate::budget::Budget;
 use crate::collections::{Lists, postorder};
-use crate::compiled::Space;
 use crate::error::{Error, Result};
 use crate::formula::{Formula, Lit};
+use crate::nnf::Space;
 use crate::order;
 use crate::treewidth::{Constraints, Decomposition, Heuristic};
 use crate::vtree::{JOIN, NONE, Vtree};

@@ -5,8 +5,8 @@ use super::sdd::search_effort;
 use super::{Source, bottom_up, race, trace, vtrees};
 use crate::budget::Budget;
 use crate::collections::LargeMap;
-use crate::compiled::{Compiled, Kind};
 use crate::error::Result;
+use crate::nnf::{Compiled, Kind};
 use crate::sdd::{FALSE, Id, Manager, TRUE, literal, variable_of};
 use crate::vtree::Vtree;
 

@@ -7,8 +7,8 @@ use rustc_hash::FxBuildHasher;
 
 use crate::budget::Budget;
 use crate::collections::{Lists, Sharded};
-use crate::compiled::{Compiled, Kind, Space};
 use crate::error::Result;
+use crate::nnf::{Compiled, Kind, Space};
 use crate::sdd::{Element, FALSE, Id, TRUE, literal, variable_of};
 use crate::vtree::Vtree;
 

@@ -8,9 +8,9 @@
 use super::{Arena, Source};
 use crate::budget::Budget;
 use crate::collections::Lists;
-use crate::compiled::{Compiled, Kind};
 use crate::error::Result;
 use crate::formula::{Formula, Lit};
+use crate::nnf::{Compiled, Kind};
 use crate::sdd::{Element, FALSE, Id, TRUE, literal};
 use crate::treewidth::{Constraints, Effect};
 use crate::vtree::{NONE, Vtree};

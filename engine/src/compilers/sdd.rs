@@ -3,8 +3,8 @@
 use super::{Source, bottom_up, race, vtrees};
 use crate::budget::Budget;
 use crate::collections::{Lists, scramble};
-use crate::compiled::{Compiled, Kind, Space};
 use crate::error::Result;
+use crate::nnf::{Compiled, Kind, Space};
 use crate::sdd::{Element, Id, Manager};
 
 #[derive(Clone, Copy, Default)]

@@ -1,10 +1,10 @@
 //! What a compiler starts from: a circuit over the bits of a lineage's variables.
 
 use crate::budget::Budget;
-use crate::compiled::Space;
 use crate::error::Result;
 use crate::formula::{Circuit, Lit, Variable};
 use crate::lineage::{Atom, Decoded, Lineage};
+use crate::nnf::Space;
 use crate::number::Chance;
 
 pub struct Source {
