@@ -185,25 +185,6 @@ impl<T: Copy + Default> Lists<T> {
     }
 }
 
-impl<T: Copy + Ord> Lists<T> {
-    /// Sorts the open list and removes its repeats. `key` must respect the order.
-    #[inline]
-    pub fn sort_open(&mut self, key: impl Fn(&T) -> u64 + Copy, budget: &Budget) -> Result<()> {
-        let open = self.open();
-        if open.is_sorted_by(|a, b| a < b) {
-            return Ok(());
-        }
-        super::sort(open, key, T::cmp, budget)?;
-        let mut kept = 1;
-        for index in 1..open.len() {
-            open[kept] = open[index];
-            kept += usize::from(open[kept] != open[kept - 1]);
-        }
-        self.shorten_open(kept);
-        Ok(())
-    }
-}
-
 impl<T: Copy> Index<usize> for Lists<T> {
     type Output = [T];
 

@@ -28,6 +28,25 @@ pub fn sort_by_key<T: Copy>(items: &mut [T], key: impl Fn(&T) -> u64 + Copy, bud
     sort(items, key, move |a, b| key(a).cmp(&key(b)), budget)
 }
 
+impl<T: Copy + Ord> Lists<T> {
+    /// Sorts the open list and removes its repeats. `key` must respect the order.
+    #[inline]
+    pub fn sort_open(&mut self, key: impl Fn(&T) -> u64 + Copy, budget: &Budget) -> Result<()> {
+        let open = self.open();
+        if open.is_sorted_by(|a, b| a < b) {
+            return Ok(());
+        }
+        sort(open, key, T::cmp, budget)?;
+        let mut kept = 1;
+        for index in 1..open.len() {
+            open[kept] = open[index];
+            kept += usize::from(open[kept] != open[kept - 1]);
+        }
+        self.shorten_open(kept);
+        Ok(())
+    }
+}
+
 /// Each level of the recursion uses up `BUCKET_BITS` of the key, so it is at most seven deep.
 fn sort_long<T: Copy>(
     items: &mut [T],
