@@ -1,7 +1,6 @@
 //! The evaluator: one pass up for values, one down for derivatives, in any semiring.
 
 use super::Compiled;
-use super::stored::corrupt;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::number::Wide;
@@ -46,32 +45,46 @@ weight!(Wide, Wide::ZERO, Wide::ONE);
 pub(super) const SMALLEST_TRUSTED: f64 = 1e-250;
 
 /// The value of every node, given the weights of each bit and its negation. `tidy` sees the values after each node.
+/// There are none if a node refers to a later one.
 #[inline]
 pub(super) fn evaluate<W: Weight>(
     weights: impl IntoIterator<Item = [W; 2]>,
     nodes: impl ExactSizeIterator<Item = impl ExactSizeIterator<Item = Element>>,
     mut tidy: impl FnMut(&mut [W]),
     budget: &Budget,
-) -> Result<Vec<W>> {
+) -> Result<Option<Vec<W>>> {
     let (weights, mut values) = (weights.into_iter(), vec![W::zero(), W::one()]);
     budget.grow(&mut values, 2 * weights.size_hint().0 + nodes.len())?;
     values.extend(weights.flatten());
     for elements in nodes {
         let (mut sum, count) = (W::zero(), elements.len());
         for [prime, sub] in elements {
-            let value = |id: Id| values.get(id as usize).ok_or_else(corrupt);
-            sum.add_product(value(prime)?, value(sub)?);
+            let (Some(prime), Some(sub)) = (values.get(prime as usize), values.get(sub as usize)) else {
+                return Ok(None);
+            };
+            sum.add_product(prime, sub);
         }
         budget.spend(count * sum.work())?;
         values.push(sum);
         tidy(&mut values);
     }
-    Ok(values)
+    Ok(Some(values))
 }
 
 impl Compiled {
     pub fn evaluate<W: Weight>(&self, weights: impl IntoIterator<Item = [W; 2]>, budget: &Budget) -> Result<Vec<W>> {
-        evaluate(weights, self.nodes.iter().map(|elements| elements.iter().copied()), |_| {}, budget)
+        self.evaluate_tidily(weights, |_| {}, budget)
+    }
+
+    #[inline]
+    fn evaluate_tidily<W: Weight>(
+        &self,
+        weights: impl IntoIterator<Item = [W; 2]>,
+        tidy: impl FnMut(&mut [W]),
+        budget: &Budget,
+    ) -> Result<Vec<W>> {
+        let nodes = self.nodes.iter().map(|elements| elements.iter().copied());
+        Ok(evaluate(weights, nodes, tidy, budget)?.expect("a circuit is built or loaded with its children first"))
     }
 
     /// The root's value alone. Each other one is freed after its last use, for values that are large.
@@ -89,8 +102,7 @@ impl Compiled {
                 }
             }
         };
-        let nodes = self.nodes.iter().map(|elements| elements.iter().copied());
-        Ok(evaluate(weights, nodes, free, budget)?.swap_remove(self.root as usize))
+        Ok(self.evaluate_tidily(weights, free, budget)?.swap_remove(self.root as usize))
     }
 
     /// The derivative of the root's value by that of every node.

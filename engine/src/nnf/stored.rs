@@ -117,7 +117,8 @@ impl<'a> Stored<'a> {
             push_weights(&mut weights, "", outcomes > 0, probabilities.clone().take(count))?;
             probabilities.nth(count - 1);
         }
-        match *evaluate(weights, self.nodes(), |_| {}, budget)?.get(self.root as usize).ok_or_else(corrupt)? {
+        let values = evaluate(weights, self.nodes(), |_| {}, budget)?.ok_or_else(corrupt)?;
+        match *values.get(self.root as usize).ok_or_else(corrupt)? {
             p if p >= SMALLEST_TRUSTED => Ok(Wide::new(p.min(1.0))),
             _ => self.load(budget)?.probability(budget),
         }
@@ -170,7 +171,7 @@ impl Compiled {
     }
 }
 
-pub(super) fn corrupt() -> Error {
+fn corrupt() -> Error {
     Error::new(
         error::Kind::Corrupt,
         "a stored compiled_lineage value is damaged, or comes from a later version of pg_lineage",
