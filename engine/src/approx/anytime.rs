@@ -1,34 +1,39 @@
-//! Bounds on one formula that narrow step by step.
+//! Bounds on one formula that narrow step by step, from those on its independent parts.
 
 use std::cmp::Ordering;
 
 use super::branch::Branch;
 use super::context::Context;
 use super::leaf::rounding;
-use super::race::Race;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Formula;
 use crate::number::{Interval, Wide};
 use crate::simplify::{Place, simplify};
 
-pub struct Anytime {
+/// A way to narrow the bounds on a formula that has no independent parts.
+pub trait Part: Sized {
+    fn new(formula: Formula, context: &Context, budget: &Budget) -> Result<Self>;
+    fn bounds(&self) -> Interval;
+    fn can_improve(&self) -> bool;
+    fn step(&mut self, context: &Context, budget: &Budget) -> Result<()>;
+}
+
+pub struct Anytime<P> {
     branch: Branch,
     /// The independent parts that were not cheap to solve.
-    parts: Vec<(Place, Race)>,
+    parts: Vec<(Place, P)>,
     rounding: f64,
     bounds: Interval,
 }
 
-impl Anytime {
+impl<P: Part> Anytime<P> {
     pub fn new(formula: Formula, context: &Context, budget: &Budget) -> Result<Self> {
         let rounding = rounding(formula.size());
         let (tree, leaves) = simplify(formula, budget)?;
         let mut anytime = Self { branch: Branch::new(tree), parts: Vec::new(), rounding, bounds: Interval::UNKNOWN };
         for leaf in leaves {
-            let mut race = Race::new(leaf.formula);
-            race.try_exact(context, budget)?;
-            anytime.parts.push((leaf.place, race));
+            anytime.parts.push((leaf.place, P::new(leaf.formula, context, budget)?));
         }
         anytime.update(budget)?;
         Ok(anytime)
@@ -44,7 +49,7 @@ impl Anytime {
     }
 
     fn open(&self) -> impl Iterator<Item = (Place, Interval)> {
-        self.parts.iter().map(|(place, race)| (*place, race.bounds))
+        self.parts.iter().map(|(place, part)| (*place, part.bounds()))
     }
 
     /// Works on the part whose gap matters most, or on several where there are many.
@@ -60,8 +65,8 @@ impl Anytime {
     }
 
     fn update(&mut self, budget: &Budget) -> Result<()> {
-        for (place, race) in self.parts.extract_if(.., |(_, race)| !race.can_improve()) {
-            self.branch.close(place, race.bounds);
+        for (place, part) in self.parts.extract_if(.., |(_, part)| !part.can_improve()) {
+            self.branch.close(place, part.bounds());
         }
         self.bounds = self.bounds.intersect(self.branch.bounds(self.open()).widened(self.rounding, 0.0));
         budget.spend(64 * self.parts.len())

@@ -3,6 +3,7 @@
 use super::anytime::Anytime;
 use super::context::Context;
 use super::leaf::rounding;
+use super::race::Race;
 use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
 use crate::exact::{Direct, Exact};
@@ -48,7 +49,7 @@ impl Query<'_> {
 
 pub struct Estimate {
     /// Nothing if the value was evaluated directly; else the value with the evidence, and then any evidence alone.
-    parts: Vec<Anytime>,
+    parts: Vec<Anytime<Race>>,
     bounds: Interval,
 }
 

@@ -10,6 +10,7 @@ pub mod model;
 mod race;
 mod ranking;
 mod sampling;
+mod sum;
 mod tree;
 
 use std::time::Duration;

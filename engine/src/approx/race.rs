@@ -2,14 +2,15 @@
 //!
 //! Turns go by counted work, so the outcome is the same on every run and with any number of threads.
 
-use super::anytime::Anytime;
+use super::anytime::Part;
 use super::context::Context;
 use super::leaf::{Recursion, quick_bounds};
+use super::sum::Sum;
 use super::tree::Tree;
 use crate::budget::Budget;
 use crate::error::{Kind, Result};
-use crate::formula::{Circuit, Expansion, Formula, Lit};
-use crate::number::{Chance, Interval, Wide};
+use crate::formula::Formula;
+use crate::number::{Interval, Wide};
 
 /// Past this many variables, a formula that the first exact attempts did not solve is unlikely to yield to later ones.
 const EXACT_HOPE: usize = 160;
@@ -19,11 +20,7 @@ enum Strategy {
     Exact,
     Recursion(Box<Recursion>),
     Tree(Tree),
-    /// The formula is a sum of these, each added or (if marked) subtracted; or the negation of that sum.
-    Sum {
-        terms: Vec<(bool, Anytime)>,
-        negated: bool,
-    },
+    Sum(Sum<Race>),
 }
 
 struct Runner {
@@ -35,30 +32,12 @@ struct Runner {
 
 pub(super) struct Race {
     formula: Formula,
-    pub bounds: Interval,
+    bounds: Interval,
     runners: Vec<Runner>,
     is_solved: bool,
 }
 
 impl Race {
-    pub fn new(formula: Formula) -> Self {
-        Self { formula, bounds: Interval::UNKNOWN, runners: Vec::new(), is_solved: false }
-    }
-
-    pub fn can_improve(&self) -> bool {
-        !self.is_solved && (self.runners.is_empty() || self.runners.iter().any(|runner| !runner.is_out))
-    }
-
-    /// Solves the formula if that is about as cheap as bounding it.
-    pub fn try_exact(&mut self, context: &Context, budget: &Budget) -> Result<()> {
-        let size = self.formula.size() as f64;
-        let work = context.exact_cost * (size / 40.0 + 20.0);
-        if work > 0.0 {
-            self.exact(work as u64, context, budget)?;
-        }
-        Ok(())
-    }
-
     /// Returns whether a larger attempt may succeed.
     fn exact(&mut self, work: u64, context: &Context, budget: &Budget) -> Result<bool> {
         match budget.attempt(work, |budget| context.solver.solve(self.formula.clone(), budget)) {
@@ -76,7 +55,7 @@ impl Race {
         self.bounds = quick_bounds(&self.formula, budget)?;
         let own = match &self.formula {
             Formula::Dnf(dnf) => Recursion::new(dnf, budget)?.map(Box::new).map(Strategy::Recursion),
-            Formula::Circuit(circuit) => as_sum(circuit, context, budget)?,
+            Formula::Circuit(circuit) => Sum::new(circuit, context, budget)?.map(Strategy::Sum),
         };
         let tree = Strategy::Tree(Tree::new(self.formula.clone(), self.bounds));
         let strategies = own.into_iter().chain([tree]).chain((context.exact_cost > 0.0).then_some(Strategy::Exact));
@@ -84,9 +63,29 @@ impl Race {
             strategies.map(|strategy| Runner { strategy, width: Wide::ONE, work: 0, is_out: false }).collect();
         Ok(())
     }
+}
+
+impl Part for Race {
+    /// Solves the formula at once if that is about as cheap as bounding it.
+    fn new(formula: Formula, context: &Context, budget: &Budget) -> Result<Self> {
+        let work = context.exact_cost * (formula.size() as f64 / 40.0 + 20.0);
+        let mut race = Self { formula, bounds: Interval::UNKNOWN, runners: Vec::new(), is_solved: false };
+        if work > 0.0 {
+            race.exact(work as u64, context, budget)?;
+        }
+        Ok(race)
+    }
+
+    fn bounds(&self) -> Interval {
+        self.bounds
+    }
+
+    fn can_improve(&self) -> bool {
+        !self.is_solved && (self.runners.is_empty() || self.runners.iter().any(|runner| !runner.is_out))
+    }
 
     /// Gives one strategy a turn.
-    pub fn step(&mut self, context: &Context, budget: &Budget) -> Result<()> {
+    fn step(&mut self, context: &Context, budget: &Budget) -> Result<()> {
         if self.runners.is_empty() {
             return self.start(context, budget);
         }
@@ -109,13 +108,7 @@ impl Race {
             Strategy::Exact => (Interval::UNKNOWN, self.exact(attempt, context, budget)?),
             Strategy::Recursion(recursion) => (recursion.advance(work, budget)?, recursion.can_improve()),
             Strategy::Tree(tree) => (tree.advance(work, context, budget)?, tree.can_improve()),
-            Strategy::Sum { terms, negated } => {
-                let open = terms.iter_mut().map(|term| &mut term.1).filter(|term| term.can_improve());
-                if let Some(widest) = open.reduce(|a, b| if b.bounds().width() > a.bounds().width() { b } else { a }) {
-                    widest.step(context, budget)?;
-                }
-                (sum(terms).negated_if(*negated), terms.iter().any(|term| term.1.can_improve()))
-            }
+            Strategy::Sum(sum) => (sum.advance(context, budget)?, sum.can_improve()),
         };
         let runner = &mut self.runners[index];
         // An attempt that gave up early still counts in full, so that the next one is larger.
@@ -125,46 +118,4 @@ impl Race {
         self.bounds = self.bounds.intersect(bounds);
         Ok(())
     }
-}
-
-/// A circuit in terms of DNFs, which have far better bounds: by multiplying out, or by inclusion and exclusion.
-fn as_sum(circuit: &Circuit, context: &Context, budget: &Budget) -> Result<Option<Strategy>> {
-    let most = Expansion { clauses: f64::INFINITY, literals: 16.0 * circuit.gates.items().len() as f64 };
-    let term = |circuit: &Circuit, root: Lit| -> Result<Option<Anytime>> {
-        let dnf = if root.is_gate() { circuit.expand(root, most, budget)? } else { None };
-        dnf.map(|dnf| Anytime::new(Formula::Dnf(dnf), context, budget)).transpose()
-    };
-    for negated in [false, true] {
-        if let Some(whole) = term(circuit, circuit.root.negated_if(negated))? {
-            return Ok(Some(Strategy::Sum { terms: vec![(false, whole)], negated }));
-        }
-    }
-    // The root is "not H, and A, and B". That is H|A plus H|B, less H and H|A|B.
-    let inputs = &circuit.gates[circuit.root.index()];
-    let is_clause = |gate: Lit| circuit.gates[gate.index()].iter().all(|input| input.is_variable());
-    let is_wanted = |input: &&Lit| input.is_gate() && input.is_negated() && !is_clause(**input);
-    let (wanted, unwanted): (Vec<Lit>, Vec<Lit>) = inputs.iter().partition(is_wanted);
-    if !(1..=2).contains(&wanted.len()) || circuit.root.is_negated() {
-        return Ok(None);
-    }
-    let (mut circuit, mut terms) = (circuit.clone(), Vec::new());
-    for subset in usize::from(unwanted.is_empty())..1 << wanted.len() {
-        let chosen = wanted.iter().enumerate().filter(|(bit, _)| subset >> bit & 1 == 1).map(|(_, &input)| input);
-        let root = circuit.or(unwanted.iter().map(|&input| !input).chain(chosen));
-        let Some(term) = term(&circuit, root)? else { return Ok(None) };
-        terms.push((subset.count_ones() % 2 == 0, term));
-    }
-    Ok(Some(Strategy::Sum { terms, negated: false }))
-}
-
-fn sum(terms: &[(bool, Anytime)]) -> Interval {
-    if let [(_, only)] = terms {
-        return only.bounds();
-    }
-    let (mut low, mut high) = (-4.0 * f64::EPSILON * terms.len() as f64, 4.0 * f64::EPSILON * terms.len() as f64);
-    for (is_subtracted, term) in terms {
-        let (least, most) = term.bounds().to_floats();
-        (low, high) = if *is_subtracted { (low - most, high - least) } else { (low + least, high + most) };
-    }
-    Interval { low: Chance::new(low.clamp(0.0, 1.0)), high: Chance::new(high.clamp(0.0, 1.0)) }
 }
