@@ -2,7 +2,7 @@
 export PG_CONFIG
 PYTHON = target/venv/bin/python
 
-.PHONY: all demo psql install uninstall package test test-versions fuzz bench clean
+.PHONY: all demo psql install uninstall package test test-versions test-assertions fuzz bench clean
 
 all:
 	@scripts/setup.sh build
@@ -37,6 +37,11 @@ test:
 test-versions:
 	@scripts/setup.sh versions
 	@$(PYTHON) -m scripts.versions $(PG_CONFIGS)
+
+# On a PostgreSQL built with assertions, which takes minutes the first time. SUITES picks regress or servers.
+test-assertions:
+	@scripts/setup.sh assertions
+	@$(PYTHON) -m scripts.assertions $(SUITES)
 
 # Coverage-guided fuzzing of every reader, for SECONDS.
 SECONDS = 600

@@ -38,12 +38,16 @@ def temporary_folder() -> Iterator[Path]:
 
 @contextmanager
 def release(original: Installation | None = None) -> Iterator[Installation]:
-    """A private PostgreSQL with a release build of the extension installed."""
+    """A private PostgreSQL with a release build of the extension installed.
+
+    SERVER_PG_CONFIG names another build of the same major version, to run the library on.
+    """
     original = original or find()
     library = install.build(original)
+    server = Installation(Path(os.environ.get("SERVER_PG_CONFIG", original.pg_config)))
     mask = os.umask(0o022)
     with temporary_folder() as folder:
-        private = original.private_copy(folder)
+        private = server.private_copy(folder)
         install.place(install.files(library, private))
         os.umask(mask)
         yield private

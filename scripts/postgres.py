@@ -83,14 +83,18 @@ def find() -> Installation:
     sys.exit(f"error: cannot use the PostgreSQL of {first.pg_config}: {first.problem()}")
 
 
-def scratch() -> Path:
-    """This user's folder for this checkout: outside it, since a server's user may not be able to read a home folder."""
-    checkout = hashlib.sha256(bytes(ROOT)).hexdigest()[:8]
-    folder = Path(tempfile.gettempdir()) / f"pg_lineage-{os.getuid()}-{checkout}"
+def user_folder(name: str) -> Path:
+    """A lasting folder of this user's: outside the checkout, since a server's user may not be able to read a home."""
+    folder = Path(tempfile.gettempdir()) / f"pg_lineage-{os.getuid()}-{name}"
     folder.mkdir(mode=0o755, exist_ok=True)
     if folder.is_symlink() or folder.stat().st_uid != os.getuid():
         sys.exit(f"error: {folder} belongs to someone else; set TMPDIR")
     return folder
+
+
+def scratch() -> Path:
+    """This user's folder for this checkout."""
+    return user_folder(hashlib.sha256(bytes(ROOT)).hexdigest()[:8])
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what a task needs and this machine lacks: setup.sh build|test|versions|fuzz|bench
+# Installs what a task needs and this machine lacks: setup.sh build|test|versions|assertions|fuzz|bench
 set -euo pipefail
 cd "$(dirname "$0")/.."
 task=$1
@@ -38,6 +38,13 @@ if [ "$task" = test ] || [ "$task" = versions ]; then
   command -v pkg-config >/dev/null || missing+=(pkg-config)
   pkg-config --exists openssl 2>/dev/null || missing+=(libssl-dev)
   [ "$(id -u)" != 0 ] || command -v sudo >/dev/null || missing+=(sudo)
+  command -v sqlsmith >/dev/null || missing+=(sqlsmith)
+fi
+if [ "$task" = assertions ]; then
+  command -v apt-get >/dev/null || fail "this needs apt, to fetch the source of PostgreSQL"
+  for tool in bison flex perl bzip2 sqlsmith; do
+    command -v "$tool" >/dev/null || missing+=("$tool")
+  done
 fi
 [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}"
 
@@ -63,15 +70,16 @@ if [ "$task" = fuzz ]; then
   exit 0
 fi
 
-requirements=scripts/requirements-$task.txt
-if ! cmp -s "$requirements" "$venv/$task.txt"; then
+list=${task/assertions/test}.txt
+requirements=scripts/requirements-$list
+if ! cmp -s "$requirements" "$venv/$list"; then
   echo "Installing Python packages into $venv: $(grep -v '^-' "$requirements" | xargs)"
   [ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
   "$venv/bin/pip" install --quiet -r "$requirements"
-  cp "$requirements" "$venv/$task.txt"
+  cp "$requirements" "$venv/$list"
 fi
 
-[ "$task" != bench ] || exit 0
+[ "$task" = test ] || [ "$task" = versions ] || exit 0
 
 for tool in fmt:rustfmt clippy:clippy; do
   cargo "${tool%:*}" --version >/dev/null 2>&1 || rustup component add "${tool#*:}"
