@@ -1,61 +1,153 @@
 """Plain-SQL conf() and ecount() against the same query run in every possible world."""
 
-import itertools
-import math
 import os
+from collections import defaultdict
+from contextlib import contextmanager
 from random import Random
 
+import psycopg
 import pytest
 
-from tests.queries import TABLES, Generator
+from tests.queries.comparisons import CASELESS, PAIRS, QUERIES, fill_pair
+from tests.queries.generator import Generator, Statement
+from tests.queries.tables import InWorld, Tracked, fill
+from tests.queries.values import FAMILIES
+from tests.rewriting import check_rewrite, comparable
 from tests.support import one
 
 ROUNDS = int(os.environ.get("ROUNDS", "8"))
+QUERIES_PER_ROUND = 50
+
+# The values of GROUPING(a, b) that each gives: 2 stands for leaving out a, and 1 for leaving out b.
+GROUPINGS = {
+    "ROLLUP (a, b)": [0, 1, 3],
+    "CUBE (a, b)": [0, 1, 2, 3],
+    "GROUPING SETS (a, b)": [1, 2],
+    "a, ROLLUP (b)": [0, 1],
+}
 
 
-def fill(db, random):
-    """r and s have independent rows, t has rows that exclude one another by `k`, and u is certain."""
-    variables, ids = [], itertools.count()
-    for table in TABLES:
-        db.execute(f"CREATE TABLE {table} (id int {'PRIMARY KEY' * (table != 's')}, a int, b int, k int, p float8)")
-        values = lambda: random.choice([0, 1, 1, 2, 2, None])  # noqa: E731
-        size = random.choice([0, 2, 2, 3, 3, 3, 3] if table != "s" else [0, 2, 2, 2])
-        rows = [(next(ids), values(), values(), random.randint(0, 1), random.uniform(0.1, 0.33)) for _ in range(size)]
-        db.cursor().executemany(f"INSERT INTO {table} VALUES (%s, %s, %s, %s, %s)", rows)
-        if table == "u":
-            variables += [[(row[0], 1.0)] for row in rows]
-            continue
-        db.execute("SELECT lineage_track(%s, 'p', %s)", [table, "{k}" if table == "t" else None])
-        groups = [[row for row in rows if row[3] == k] for k in (0, 1)] if table == "t" else [[row] for row in rows]
-        variables += [
-            [*((row[0], row[4]) for row in group), (-1, 1 - sum(row[4] for row in group))] for group in groups
-        ]
-    db.execute("CREATE TABLE world (present int[], p float8)")
-    worlds = [([i for i, _ in world], math.prod(p for _, p in world)) for world in itertools.product(*variables)]
-    db.cursor().executemany("INSERT INTO world VALUES (%s, %s)", worlds)
-    db.execute("ANALYZE")
+class Case:
+    """One query: as statements to test, and as an ordinary query about one row of `world`."""
+
+    def __init__(self, statement, in_world, grouping, definitions=()):
+        self.in_world, self.grouping, self.definitions = in_world, grouping, definitions
+        self.conf = statement.with_conf or statement.selecting("a, b, conf()", "GROUP BY a, b")
+        self.ecount = statement.selecting("ecount()")
+        self.grouped = grouping and statement.selecting("a, b, GROUPING(a, b), conf()", f"GROUP BY {grouping}")
+
+    def statements(self):
+        return [self.conf, self.ecount, *([self.grouped] if self.grouping else [])]
+
+    @contextmanager
+    def prepared(self, db):
+        """Has the case's views for a while, and adds its SQL to any failure."""
+        try:
+            with db.transaction(force_rollback=True):
+                for definition in self.definitions:
+                    db.execute(definition)
+                yield
+        except (AssertionError, psycopg.Error) as error:
+            raise AssertionError(";\n".join([str(error), *self.definitions, *self.statements()])) from error
+
+
+def random_cases(random, family):
+    for _ in range(QUERIES_PER_ROUND):
+        seed, tracked = random.getrandbits(64), Tracked()
+        statement = Generator(seed, family, tracked).statement()
+        in_world = Generator(seed, family, InWorld()).statement()
+        grouping = random.choice(list(GROUPINGS)) if random.random() < 0.25 else None
+        yield Case(statement, in_world, grouping, tracked.definitions)
+
+
+def random_round(db, seed):
+    """Returns the probabilities of the worlds, and the cases."""
+    random, family = Random(seed), FAMILIES[seed % len(FAMILIES)]
+    return fill(db, random, family), random_cases(random, family)
+
+
+def comparison_round(db, name):
+    if "caseless" in name:
+        if not one(db, "SELECT EXISTS (SELECT FROM pg_collation WHERE collprovider = 'i')"):
+            pytest.skip("this PostgreSQL has no ICU")
+        db.execute(CASELESS)
+    present = "(SELECT * FROM {} WHERE id = ANY (world.present))".format
+    cases = [
+        Case(
+            Statement("", query.format(x=x, y=y), None),
+            Statement("", query.format(x=present(x), y=present(y)), None),
+            None,
+        )
+        for query in QUERIES
+        for x, y in [("one", "other"), ("other", "one")]
+    ]
+    return fill_pair(db, PAIRS[name]), cases
+
+
+def worlds_of_rows(db, case):
+    """The worlds whose answer has each row, once for each time that it has it."""
+    answers = f"world, LATERAL ({case.in_world.selecting('a, b')}) answer"
+    rows = db.execute(f"SELECT a, b, array_agg(number) FROM {answers} GROUP BY a, b")
+    return {(comparable(a), comparable(b)): worlds for a, b, worlds in rows}
+
+
+def worlds_of_groups(rows, grouping):
+    groups = defaultdict(list)
+    for (a, b), worlds in rows.items():
+        for left_out in GROUPINGS[grouping]:
+            groups[None if left_out & 2 else a, None if left_out & 1 else b, left_out] += worlds
+    return groups
+
+
+def check_conf(db, statement, rows, probabilities):
+    answer = db.execute(statement).fetchall()
+    got = {tuple(map(comparable, row[:-1])): row[-1] for row in answer}
+    assert len(got) == len(answer), "equal rows were not merged"
+    want = {row: sum(probabilities[world] for world in set(worlds)) for row, worlds in rows.items()}
+    assert {row: p for row, p in got.items() if p > 0} == pytest.approx(want, rel=1e-9), statement
+
+
+def check_worlds(db, case, probabilities):
+    """Returns whether the answer depends on the world."""
+    with case.prepared(db):
+        rows = worlds_of_rows(db, case)
+        check_conf(db, case.conf, rows, probabilities)
+        expected_count = sum(probabilities[world] for worlds in rows.values() for world in worlds)
+        assert one(db, case.ecount) == pytest.approx(expected_count, rel=1e-9), "ecount()"
+        if case.grouping:
+            check_conf(db, case.grouped, worlds_of_groups(rows, case.grouping), probabilities)
+    return any(len(set(worlds)) < len(probabilities) for worlds in rows.values())
+
+
+def check_rewrites(db, cases):
+    for case in cases:
+        with case.prepared(db):
+            for statement in case.statements():
+                check_rewrite(db, statement)
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
 def test_random_queries(db, seed):
-    random = Random(seed)
-    fill(db, random)
-    db.execute("SET jit = off")
-    in_world = {table: f"(SELECT * FROM {table} WHERE id = ANY (world.present))" for table in TABLES}
-    tracked = {table: table for table in TABLES}
-    for _ in range(60):
-        ctes, query = Generator(random).statement()
-        ordinary = (ctes + query).format(conf="", **in_world)
-        want = db.execute(
-            f"SELECT a, b, sum(p) FROM world, LATERAL (SELECT DISTINCT * FROM ({ordinary}) q) d GROUP BY a, b"
-        )
-        want = {(a, b): p for a, b, p in want}
-        wrapped = query if "{conf}" in query else f"SELECT a, b, conf() FROM ({query}) q GROUP BY a, b"
-        statement = (ctes + wrapped).format(conf=", conf()", **tracked)
-        got = db.execute(statement).fetchall()
-        assert len(got) == len({row[:2] for row in got}), statement
-        assert {(a, b): p for a, b, p in got if p > 0} == pytest.approx(want, rel=1e-9), statement
+    probabilities, cases = random_round(db, seed)
+    uncertain = [check_worlds(db, case, probabilities) for case in cases]
+    # Every tracked table may have come out empty.
+    assert any(uncertain) or len(probabilities) == 1
 
-        statement = f"{ctes}SELECT ecount() FROM ({query}) q".format(conf="", **tracked)
-        expected = one(db, f"SELECT coalesce(sum(p), 0) FROM world, LATERAL ({ordinary}) q")
-        assert one(db, statement) == pytest.approx(expected, rel=1e-9), statement
+
+@pytest.mark.parametrize("seed", range(ROUNDS))
+def test_random_queries_as_ordinary_sql(db, seed):
+    _, cases = random_round(db, seed)
+    check_rewrites(db, cases)
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_comparisons_across_types(db, name):
+    probabilities, cases = comparison_round(db, name)
+    uncertain = [check_worlds(db, case, probabilities) for case in cases]
+    assert any(uncertain)
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_comparisons_as_ordinary_sql(db, name):
+    _, cases = comparison_round(db, name)
+    check_rewrites(db, cases)

@@ -1,0 +1,1 @@
+"""Random queries, and the tables and possible worlds that they run on."""
