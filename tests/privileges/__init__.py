@@ -1,0 +1,1 @@
+"""Random views, grants and policies, and what an ordinary role can observe through them."""
