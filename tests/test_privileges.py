@@ -191,15 +191,16 @@ def test_a_barrier_gives_only_the_names_that_it_passes_on(db, reader, standing):
 
 
 @pytest.mark.parametrize("standing", settings.LIMITED_STANDINGS)
-@pytest.mark.parametrize("shape", REVEALING)
-def test_a_barrier_adds_no_rows(db, reader, shape, standing):
+def test_a_barrier_adds_no_rows(db, reader, standing):
     limit_reader(db, standing, tables="s")
-    relations = create_barrier(db, REVEALING[shape].format(x="r", y="s", also=""))
-    for relation in relations:
-        check_denied(reader, by_rows("conf()", relation))
+    bodies = [shape.format(x="r", y="s", also="") for shape in REVEALING.values()]
+    for body in bodies:
+        for relation in create_barrier(db, body):
+            assert observe(reader, by_rows("conf()", relation)).sqlstate == DENIED, (body, relation)
     db.execute("GRANT SELECT ON s TO reader; ALTER TABLE s DISABLE ROW LEVEL SECURITY")
-    for relation in relations:
-        check_allowed(db, reader, by_rows("lineage()", relation))
+    for body in bodies:
+        for relation in create_barrier(db, body):
+            check_allowed(db, reader, by_rows("lineage()", relation))
 
 
 @pytest.mark.parametrize("standing", settings.LIMITED_STANDINGS)
