@@ -16,7 +16,8 @@ pg_module_magic!();
 extension_sql_file!("../schema/1_lineage.sql", name = "lineage", bootstrap);
 extension_sql_file!("../schema/2_confidence.sql", name = "confidence", requires = ["lineage"]);
 extension_sql_file!("../schema/3_compiled.sql", name = "compiled", requires = ["confidence"]);
-extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", finalize);
+extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", requires = ["compiled"]);
+extension_sql_file!("../schema/5_tracking.sql", name = "tracking", finalize);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -94,4 +94,9 @@ def test_the_reference_has_every_function_for_users(db):
 def test_the_version_is_the_same_everywhere():
     meta = json.loads((ROOT / "META.json").read_text())
     assert meta["version"] == meta["provides"]["pg_lineage"]["version"] == install.version()
-    assert install.version() in [release.name for release in RELEASES]
+
+
+def test_the_version_is_the_last_release_or_an_update_of_it():
+    """A version gets its folder only when it is released."""
+    last = max((release.name for release in RELEASES), key=lambda name: [int(part) for part in name.split(".")])
+    assert install.version() == last or (ROOT / "sql" / f"pg_lineage--{last}--{install.version()}.sql").exists()
