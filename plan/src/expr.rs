@@ -46,6 +46,8 @@ pub enum Function {
     Equal(Handle),
     Boolean(bool),
     And,
+    /// Whether both are true, said as an equality between them. A full join can only be made on equalities.
+    Both,
     Or,
     Not,
     /// IS TRUE, IS FALSE or IS UNKNOWN.

@@ -234,6 +234,13 @@ pub struct Matches {
     pub factors: Vec<Expr>,
 }
 
+impl Aggregator {
+    /// Whether it only does what merging equal rows takes.
+    pub fn only_merges(self) -> bool {
+        !matches!(self, Self::Ordinary(..) | Self::Expectation(_))
+    }
+}
+
 impl Aggregation {
     pub fn new(column: Column, function: Aggregator, arguments: Vec<Expr>) -> Self {
         Self { column, function, arguments, filter: None }

@@ -5,7 +5,7 @@
 //! It matches a computed column, a merged lineage or a column of UNION ALL that no operator uses. Volatile and
 //! set-returning expressions stay, since they have effects of their own.
 
-use crate::{Aggregator, Plan, Rel, Union, Uses};
+use crate::{Plan, Rel, Union, Uses};
 
 pub fn apply(plan: &mut Plan) {
     loop {
@@ -30,9 +30,9 @@ pub fn apply(plan: &mut Plan) {
 fn drop_unused(rel: &mut Rel, uses: &Uses) {
     match rel {
         Rel::Extend(_, definitions) => definitions.retain(|it| uses.of(it.column) > 0 || !it.value.is_pure()),
-        Rel::Aggregate(aggregate) => aggregate.aggregations.retain(|it| {
-            uses.of(it.column) > 0 || matches!(it.function, Aggregator::Ordinary(..) | Aggregator::Expectation(_))
-        }),
+        Rel::Aggregate(aggregate) => {
+            aggregate.aggregations.retain(|it| uses.of(it.column) > 0 || !it.function.only_merges())
+        }
         Rel::Union(Union { columns, branches }) => {
             for place in (0..columns.len()).rev() {
                 if uses.of(columns[place]) == 0 {

@@ -17,7 +17,9 @@ pub fn apply(plan: &mut Plan) {
     plan.root.walk_mut(&mut |rel| {
         let Rel::Aggregate(aggregate) = rel else { return };
         for aggregation in &mut aggregate.aggregations {
-            if aggregation.function == Aggregator::AnyRow && measured.of(aggregation.column) == uses.of(aggregation.column) {
+            if aggregation.function == Aggregator::AnyRow
+                && measured.of(aggregation.column) == uses.of(aggregation.column)
+            {
                 aggregation.function = Aggregator::Summary;
             }
         }

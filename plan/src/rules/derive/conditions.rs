@@ -108,7 +108,8 @@ impl Deriver<'_> {
             return Err(Error::TooComplex { limit: MOST_SUBQUERIES, of: "subqueries over uncertain rows" });
         }
         let copy = self.columns.duplicate(rows)?;
-        let (Derived { rel: rows, factors }, column) = (self.derive(copy, Place::Beneath)?, self.columns.add(c"matches"));
+        let (Derived { rel: rows, factors }, column) =
+            (self.derive(copy, Place::Beneath)?, self.columns.add(c"matches"));
         rel.update(|input| Rel::Matches(Box::new(Matches { input, column, rows, factors })));
         Ok(column)
     }

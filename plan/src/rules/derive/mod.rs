@@ -97,7 +97,9 @@ impl Deriver<'_> {
                 resolve(rel.expressions_mut(), &derived.factors)?;
                 Ok(Derived { rel, factors: derived.factors })
             }
-            Rel::Filter(input, conditions) if matches!(*input, Rel::Aggregate(_)) => self.having(*input, conditions, place),
+            Rel::Filter(input, conditions) if matches!(*input, Rel::Aggregate(_)) => {
+                self.having(*input, conditions, place)
+            }
             Rel::Aggregate(aggregate) => self.aggregate(*aggregate, place),
             _ if place == Place::Outer => Ok(self.derive(rel, Place::Beneath)?.possible()),
             Rel::Source(ref source) => Ok(Derived { factors: Vec::from_iter(source.lineage.map(Expr::from)), rel }),
@@ -160,7 +162,8 @@ impl Deriver<'_> {
     fn aggregate(&mut self, mut aggregate: Aggregate, place: Place) -> Result<Derived> {
         let mut input = self.derive(std::mem::take(&mut aggregate.input), Place::Beneath)?;
         let has_ordinary = !ordinary_results(&aggregate).is_empty();
-        if place == Place::Beneath && !input.factors.is_empty() && (has_ordinary || aggregate.groups != Groups::Merged) {
+        if place == Place::Beneath && !input.factors.is_empty() && (has_ordinary || aggregate.groups != Groups::Merged)
+        {
             return Error::refuse(
                 "an ordinary aggregate or grouping set of uncertain rows beneath conf()",
                 "Use esum() or ecount() for expected values.",
@@ -169,7 +172,8 @@ impl Deriver<'_> {
         // Rows that are plainly false are left out: group by group where that is the same, since it is cheaper.
         let has_expectation = aggregate.aggregations.iter().any(|it| matches!(it.function, Aggregator::Expectation(_)));
         let sees_each_row = has_ordinary || has_expectation || matches!(aggregate.groups, Groups::Sets(_));
-        let drops_groups = place == Place::Outer && !sees_each_row && !aggregate.keys.is_empty();
+        let may_be_false = !sees_each_row && !input.factors.is_empty() || aggregate.keys.is_empty();
+        let drops_groups = place == Place::Outer && aggregate.groups == Groups::Merged && may_be_false;
         if sees_each_row {
             input = input.possible();
         }
@@ -177,12 +181,12 @@ impl Deriver<'_> {
         let mut rel = Rel::from(aggregate);
         resolve(rel.expressions_mut(), &input.factors)?;
 
-        let (lineage, is_certain) = (self.columns.add(c"lineage"), input.factors.is_empty());
+        let lineage = self.columns.add(c"lineage");
         if let Rel::Aggregate(aggregate) = &mut rel {
             aggregate.aggregations.push(Aggregation::new(lineage, Aggregator::AnyRow, input.factors));
         }
         let merged = Derived { rel, factors: vec![lineage.into()] };
-        Ok(if drops_groups && !is_certain { merged.possible() } else { merged })
+        Ok(if drops_groups { merged.possible() } else { merged })
     }
 
     fn having(&mut self, groups: Rel, mut conditions: Vec<Expr>, place: Place) -> Result<Derived> {

@@ -4,14 +4,16 @@
 //! of NOT EXISTS. The other side gets a flag that is always true. A flag is NULL where its side is absent.
 
 use super::{Derived, Deriver, Place};
-use crate::{Error, Expr, Function, Join, Rel, Result, Stability};
+use crate::{Error, Expr, Function, Join, JoinKind, Rel, Result, Stability};
 
 impl Deriver<'_> {
     pub(super) fn outer_join(&mut self, Join { kind, sides, on }: Join) -> Result<Derived> {
         let is_preserved = kind.preserves();
         let has_uncertain_condition = on.iter().any(Expr::has_plan);
-        let is_doubled = [0, 1].map(|side| is_preserved[side] && (sides[1 - side].is_uncertain() || has_uncertain_condition));
-        let matching = [0, 1].map(|side| is_doubled[side].then(|| Rel::Product(vec![sides[1 - side].clone()]).filter(on.clone())));
+        let is_doubled =
+            [0, 1].map(|side| is_preserved[side] && (sides[1 - side].is_uncertain() || has_uncertain_condition));
+        let matching =
+            [0, 1].map(|side| is_doubled[side].then(|| Rel::Product(vec![sides[1 - side].clone()]).filter(on.clone())));
         if matching.iter().flatten().any(|rows| rows.stability() != Stability::Stable) {
             return Error::refuse(
                 "an outer join with uncertain rows and a volatile function or a sample",
@@ -21,7 +23,10 @@ impl Deriver<'_> {
         let [left, right] = sides;
         let (left, right) = (self.derive(left, Place::Beneath)?, self.derive(right, Place::Beneath)?);
         if is_doubled == [false; 2] {
-            return Ok(Derived { rel: left.rel.join(kind, right.rel, on), factors: [left.factors, right.factors].concat() });
+            return Ok(Derived {
+                rel: left.rel.join(kind, right.rel, on),
+                factors: [left.factors, right.factors].concat(),
+            });
         }
 
         let flags = [c"left joins", c"right joins"].map(|label| self.columns.add(label));
@@ -31,7 +36,10 @@ impl Deriver<'_> {
             false => rel.define(flags[side], Function::Boolean(true).of([])),
         };
         let (uncertain, mut certain): (Vec<Expr>, Vec<Expr>) = on.into_iter().partition(Expr::has_plan);
-        certain.extend((0..2).filter(|&side| is_doubled[side]).map(flag));
+        certain.push(match kind {
+            JoinKind::Full => Function::Both.of([flag(0), flag(1)]),
+            _ => flag(usize::from(is_doubled[1])),
+        });
         let mut rel = flagged(0, left.rel).join(kind, flagged(1, right.rel), certain);
 
         let mut factors = Vec::new();

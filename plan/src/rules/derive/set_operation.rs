@@ -7,7 +7,10 @@ use crate::{
 };
 
 impl Deriver<'_> {
-    pub(super) fn set_operation(&mut self, SetOperation { kind, mut operands, roles }: SetOperation) -> Result<Derived> {
+    pub(super) fn set_operation(
+        &mut self,
+        SetOperation { kind, mut operands, roles }: SetOperation,
+    ) -> Result<Derived> {
         let members: Vec<Column> = operands.columns.iter().map(|&column| self.columns.like(column)).collect();
         let results = std::mem::replace(&mut operands.columns, members.clone());
         let (mut union, lineage) = self.union(operands)?;
@@ -32,7 +35,9 @@ impl Deriver<'_> {
             match role {
                 Role::Key(grouping) => keys.push(Key { column, value: member.into(), grouping: Some(grouping) }),
                 Role::Lineage => lineages.push(Definition { column, value: Expr::conjunction(factors.clone()) }),
-                Role::Bookkeeping => aggregations.push(Aggregation::new(column, Aggregator::AnyValue, vec![member.into()])),
+                Role::Bookkeeping => {
+                    aggregations.push(Aggregation::new(column, Aggregator::AnyValue, vec![member.into()]))
+                }
             }
         }
         let merged = Rel::from(Aggregate::merging(Rel::Union(union), keys, aggregations));
