@@ -27,6 +27,8 @@ pub enum Kind {
     Corrupt,
     /// A well-formed argument with a value that makes no sense.
     Argument,
+    /// Two lineages, or two parts of one, disagree on a variable. The message names it.
+    Contradiction,
     /// Conditioning on an event of probability zero.
     ImpossibleEvidence,
     /// The memory limit was passed.
@@ -48,6 +50,11 @@ impl Error {
     #[cold]
     pub fn argument(message: impl Into<String>) -> Self {
         Self::new(Kind::Argument, message)
+    }
+
+    #[cold]
+    pub fn contradiction(message: impl Into<String>) -> Self {
+        Self::new(Kind::Contradiction, message)
     }
 
     #[must_use]

@@ -145,7 +145,10 @@ fn damaged_input_is_refused_or_valid() {
                     assert!((0.0..=1.0).contains(&Exact::default().probability(Lineage(&value), &budget).unwrap()))
                 }
                 Err(error) => {
-                    assert!(matches!(error.kind(), Kind::Syntax | Kind::Binary | Kind::Argument), "{error}");
+                    assert!(
+                        matches!(error.kind(), Kind::Syntax | Kind::Binary | Kind::Argument | Kind::Contradiction),
+                        "{error}"
+                    );
                     refused += 1;
                 }
             }

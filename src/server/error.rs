@@ -1,5 +1,6 @@
 //! Raising errors and notices, in the server's encoding.
 
+use std::cell::Cell;
 use std::ffi::CStr;
 
 use lineage_engine::error::{Error, Kind};
@@ -38,14 +39,26 @@ pub fn raise_null(what: impl std::fmt::Display) -> ! {
     raise(PgSqlErrorCode::ERRCODE_NULL_VALUE_NOT_ALLOWED, &format!("{what} is NULL"), None)
 }
 
+thread_local!(static WITHHOLDS_NAMES: Cell<bool> = const { Cell::new(false) });
+
+/// From now on, an error does not say which event two lineages disagree on. It lasts for the connection, since a plan that
+/// reads hidden events may be kept and run at any time.
+pub fn withhold_names() {
+    WITHHOLDS_NAMES.set(true);
+}
+
 #[cold]
 fn raise_engine(error: &Error) -> ! {
     use PgSqlErrorCode::*;
+    if error.kind() == Kind::Contradiction && WITHHOLDS_NAMES.get() {
+        let hint = "It is not named, since this connection has read lineage behind a security-barrier view.";
+        raise(ERRCODE_INVALID_PARAMETER_VALUE, "two lineages disagree on an event or a choice", Some(hint));
+    }
     let code = match error.kind() {
         Kind::Syntax => ERRCODE_INVALID_TEXT_REPRESENTATION,
         Kind::Binary => ERRCODE_INVALID_BINARY_REPRESENTATION,
         Kind::Corrupt => ERRCODE_DATA_CORRUPTED,
-        Kind::Argument => ERRCODE_INVALID_PARAMETER_VALUE,
+        Kind::Argument | Kind::Contradiction => ERRCODE_INVALID_PARAMETER_VALUE,
         Kind::ImpossibleEvidence => ERRCODE_DIVISION_BY_ZERO,
         Kind::Memory => ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
         Kind::TooLarge => ERRCODE_PROGRAM_LIMIT_EXCEEDED,

@@ -62,7 +62,7 @@ impl Distribution {
         let left = left + lost;
         if left < -ROUNDING - f64::EPSILON {
             let sum = 1.0 - left;
-            return Err(Error::argument(format!("the outcomes of choice {} sum to {sum}, past 1", quoted(name)))
+            return Err(Error::contradiction(format!("the outcomes of choice {} sum to {sum}, past 1", quoted(name)))
                 .with_hint("Outcomes exclude one another, so their probabilities may sum to at most 1.000001."));
         }
         // 0.7 and 0.3 leave nothing, although the floats nearest to them do.

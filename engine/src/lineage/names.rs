@@ -169,8 +169,11 @@ impl Names {
             *known = atom.p;
         } else if !atom.p.is_nan() && !self.ignores_probabilities {
             let (low, high) = (known.min(atom.p), known.max(atom.p));
-            return Err(Error::argument(format!("{} has two probabilities, {low:?} and {high:?}", atom.describe()))
-                .with_hint("One name is one variable: use reweight to give it one probability, or use two names."));
+            return Err(Error::contradiction(format!(
+                "{} has two probabilities, {low:?} and {high:?}",
+                atom.describe()
+            ))
+            .with_hint("One name is one variable: use reweight to give it one probability, or use two names."));
         }
         Ok(())
     }
@@ -215,7 +218,7 @@ impl Names {
             budget.spend(variable.len())?;
             let first = atom(&variable[0]);
             if first.outcome.is_none() && variable.len() > 1 {
-                return Err(Error::argument(format!("{} is both an event and a choice", quoted(first.name)))
+                return Err(Error::contradiction(format!("{} is both an event and a choice", quoted(first.name)))
                     .with_hint("One name is one variable: rename one of them."));
             }
             if !self.ignores_probabilities {
