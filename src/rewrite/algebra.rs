@@ -1,4 +1,4 @@
-//! Expressions of type `lineage`.
+//! The server's expressions of type `lineage`.
 
 use std::ffi::CStr;
 
@@ -17,39 +17,59 @@ impl Catalog {
         make::constant(self.lineage, Varlena::new(if value { Lineage::TRUE.0 } else { Lineage::FALSE.0 }).0)
     }
 
-    /// True if the condition is, and otherwise false.
-    pub(super) fn when(self, condition: Expr) -> Expr {
-        make::case(condition, self.constant(true), self.constant(false))
+    /// A stored lineage may be of a domain over the type.
+    pub(super) fn as_lineage(self, value: Expr) -> Expr {
+        make::cast(value, self.lineage, -1)
     }
 
     pub(super) fn not(self, value: Expr) -> Expr {
-        make::call(self.function(c"lineage_not", &[self.lineage]), [value])
+        make::call(self.function(c"lineage_not", &[self.lineage]), [self.as_lineage(value)])
     }
 
-    fn combine(self, name: &CStr, operands: &[Expr], identity: bool) -> Expr {
-        let function = self.function(name, &[self.lineage; 2]);
-        let operands = operands.iter().map(|operand| operand.copy());
-        operands.reduce(|a, b| make::call(function, [a, b])).unwrap_or_else(|| self.constant(identity))
+    /// A balanced tree, since the server walks it by recursion.
+    fn combine(self, operator: &CStr, operands: &[Expr], identity: bool) -> Expr {
+        match operands {
+            [] => self.constant(identity),
+            [only] => self.as_lineage(*only),
+            _ => {
+                let (left, right) = operands.split_at(operands.len().div_ceil(2));
+                make::operator(self.operator(operator), [left, right].map(|it| self.combine(operator, it, identity)))
+            }
+        }
     }
 
     pub(super) fn and(self, operands: &[Expr]) -> Expr {
-        self.combine(c"lineage_conjoin", operands, true)
+        self.combine(c"&", operands, true)
     }
 
     pub(super) fn or(self, operands: &[Expr]) -> Expr {
-        self.combine(c"lineage_disjoin", operands, false)
+        self.combine(c"|", operands, false)
     }
 
     /// The condition that a lineage is not plainly false.
     pub(super) fn is_possible(self, value: Expr) -> Expr {
-        make::comparison(self.operator(c"<>"), value.copy(), self.constant(false))
+        make::operator(self.operator(c"<>"), [self.as_lineage(value), self.constant(false)])
     }
 
-    /// The OR over a group's rows of the AND of `factors`; or, as a summary, some lineage that is as likely.
-    pub(super) fn any_row(self, factors: &[Expr], as_summary: bool) -> P<Aggref> {
-        let name = if as_summary { c"lineage_or_summary" } else { c"lineage_or_and" };
-        let (first, rest) = factors.split_at(factors.len().saturating_sub(1).min(MOST_FACTORS));
-        let arguments = first.iter().map(|factor| factor.copy()).chain([self.and(rest)]);
-        make::aggregate(self.function(name, &[pg_sys::ANYOID]), arguments)
+    /// Factors with the same conjunction, of which there is at least one and not too many.
+    fn as_arguments(self, mut factors: Vec<Expr>) -> Vec<Expr> {
+        let rest = factors.split_off(factors.len().saturating_sub(1).min(MOST_FACTORS));
+        factors.push(self.and(&rest));
+        factors
+    }
+
+    /// The OR over a group's rows of the AND of `factors`.
+    pub(super) fn any_row(self, factors: Vec<Expr>) -> P<Aggref> {
+        make::aggregate(self.function(c"lineage_or_and", &[pg_sys::ANYOID]), self.as_arguments(factors))
+    }
+
+    /// Some lineage that is as likely as [`Self::any_row`].
+    pub(super) fn summary(self, factors: Vec<Expr>) -> P<Aggref> {
+        make::aggregate(self.function(c"lineage_or_summary", &[pg_sys::ANYOID]), self.as_arguments(factors))
+    }
+
+    pub(super) fn summary_unless(self, number: Expr, factors: Vec<Expr>, matches: Expr) -> P<Aggref> {
+        let arguments = [number].into_iter().chain(self.as_arguments(factors)).chain([matches]);
+        make::aggregate(self.function(c"lineage_or_unless", &[pg_sys::INT8OID, pg_sys::ANYOID]), arguments)
     }
 }

@@ -1,24 +1,28 @@
-//! `lineage_classify`: reads a query tree as a union of conjunctive queries, for the engine to judge.
+//! `lineage_classify`: reads a plan as a union of conjunctive queries, for the engine to judge.
+
+use std::collections::HashMap;
+use std::ffi::CStr;
 
 use lineage_engine::classify::{Atom, Conjunctive, Term, classify};
-use pgrx::pg_sys::*;
-use pgrx::{IntoDatum, PgSqlErrorCode, pg_extern};
+use lineage_plan::{Column, Error, Expr, Function, Groups, JoinKind, Quantifier, Rel, SetKind, Source, Union};
+use pgrx::pg_sys::{self, Const, FunctionCallInfo, RTEKind};
+use pgrx::{IntoDatum, pg_extern};
 
-use super::Rewriter;
-use super::marker::Marker;
-use super::nature::{Nature, branches, entries_below};
+use super::parts::Parts;
+use super::print::analyse;
+use super::read::{Purpose, Wanted, read};
+use super::refusal::refuse;
+use super::statement::context_of;
 use crate::server::catalog::Catalog;
 use crate::server::datum::{Columns, Text, Varlena, called, from_server};
-use crate::server::encoding::to_server;
-use crate::server::error::raise;
 use crate::server::host::compute;
-use crate::server::tree::{self, Expr, P, any_in, items, make, text_of};
+use crate::server::tree::{P, text_of};
 
 /// Unions under joins multiply out.
 const MOST_DISJUNCTS: usize = 256;
 
-/// What makes a query something other than a union of conjunctive queries.
-type Reading<T> = std::result::Result<T, &'static str>;
+/// The disjuncts so far, or what makes the query something other than a union of conjunctive queries.
+type Drafts = Result<Vec<Draft>, &'static str>;
 
 /// What is known of a column.
 #[derive(Clone)]
@@ -28,91 +32,38 @@ enum Value {
     Computed(Vec<Term>),
 }
 
-/// One conjunctive query under construction, with the columns of each entry at each level.
+/// One conjunctive query under construction.
 #[derive(Clone, Default)]
 struct Draft {
     query: Conjunctive,
-    levels: Vec<Vec<Vec<Value>>>,
-    outputs: Vec<Value>,
+    values: HashMap<Column, Value>,
 }
 
 #[pg_extern(sql = false)]
 fn lineage_classify(text: Text<'_>, fcinfo: FunctionCallInfo) -> Varlena {
-    let mut reader = Rewriter::new(Catalog::beside(called(fcinfo)));
-    let query = analyse(text.0);
-    let verdict = match reader.read(query, Draft::default(), true) {
-        Ok(drafts) => {
-            let answered = |mut draft: Draft| {
-                draft.outputs.iter().for_each(|output| {
-                    if let Value::Term(term) = output {
-                        draft.query.head.push(term.clone())
-                    }
-                });
-                draft.query
-            };
-            compute(|budget| classify(&drafts.into_iter().map(answered).collect::<Vec<_>>(), budget))
-        }
+    let query = analyse(text.0, "lineage_classify");
+    let mut context = context_of(query, Catalog::beside(called(fcinfo)));
+    let disjuncts = match read(query, &[], Wanted::Result, Purpose::Analyse, &mut context) {
+        Ok(reading) => Flattener(&reading.parts).answers(&reading.plan.root, &reading.plan.outputs),
+        Err(Error::Unsupported { construct, .. }) => Err(construct),
+        Err(other) => refuse(other),
+    };
+    let verdict = match disjuncts {
+        Ok(drafts) => compute(|budget| classify(&drafts.into_iter().map(|it| it.query).collect::<Vec<_>>(), budget)),
         Err(what) => (None, None, format!("not known: with {what}, it is not a union of conjunctive queries")),
     };
     Columns::of(fcinfo).row([verdict.0.into_datum(), verdict.1.into_datum(), Some(Varlena::text(&verdict.2).0)])
 }
 
-fn analyse(text: &str) -> P<Query> {
-    let text = to_server(text);
-    // SAFETY: it is a C string; the statements are the parser's own. Nothing is run.
-    let queries: Vec<P<Query>> = unsafe {
-        match items::<RawStmt>(pg_parse_query(text))[..] {
-            [only] if Expr::at(only.stmt).type_ == NodeTag::T_SelectStmt => {
-                items(pg_analyze_and_rewrite_fixedparams(only.raw(), text, std::ptr::null(), 0, std::ptr::null_mut()))
-            }
-            _ => Vec::new(),
-        }
-    };
-    match queries[..] {
-        [query] if query.commandType == CmdType::CMD_SELECT => query,
-        _ => {
-            raise(PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE, "lineage_classify takes one SELECT statement", None)
-        }
-    }
+fn text(name: &CStr) -> String {
+    from_server(name.to_bytes()).to_string()
 }
 
-impl Draft {
-    fn value(&self, mut expression: Expr) -> Value {
-        while let Some(relabelled) = expression.cast::<RelabelType>() {
-            expression = P::at(relabelled.arg);
-        }
-        let column = |var: P<Var>, depth: u32| {
-            let level = self.levels.len().checked_sub(1 + var.varlevelsup.checked_sub(depth)? as usize)?;
-            self.levels[level].get(var.varno as usize)?.get((var.varattno as usize).checked_sub(1)?).cloned()
-        };
-        if let Some(value) = expression.cast::<Var>().and_then(|var| column(var, 0)) {
-            return value;
-        }
-        if expression.cast::<Const>().is_some() {
-            // SAFETY: it is a valid node. With no position in the text, equal constants are written alike.
-            let written = unsafe {
-                nodeToString(P::new(Const { location: -1, ..*P::<Const>::at(expression.raw::<Const>()) }).raw())
-            };
-            return Value::Term(Term::Constant(text_of(written).to_string_lossy().into()));
-        }
-        let mut terms = Vec::new();
-        any_in(expression, |node, depth| {
-            match node.cast::<Var>().and_then(|var| column(var, depth)) {
-                Some(Value::Term(term)) => terms.push(term),
-                Some(Value::Computed(more)) => terms.extend(more),
-                None => {}
-            }
-            false
-        });
-        Value::Computed(terms)
-    }
-}
-
-/// Applies a step that may branch to each draft.
-fn each(drafts: Vec<Draft>, mut step: impl FnMut(Draft) -> Reading<Vec<Draft>>) -> Reading<Vec<Draft>> {
+/// Puts together the disjuncts that each of several ways leads to.
+fn either<T>(ways: impl IntoIterator<Item = T>, mut follow: impl FnMut(T) -> Drafts) -> Drafts {
     let mut all = Vec::new();
-    for draft in drafts {
-        all.extend(step(draft)?);
+    for way in ways {
+        all.extend(follow(way)?);
         if all.len() > MOST_DISJUNCTS {
             return Err("so many unions");
         }
@@ -120,144 +71,146 @@ fn each(drafts: Vec<Draft>, mut step: impl FnMut(Draft) -> Reading<Vec<Draft>>) 
     Ok(all)
 }
 
-impl Rewriter {
-    /// Adds a query's atoms to a draft, whose outputs become the query's.
-    fn read(&mut self, query: P<Query>, mut draft: Draft, is_top: bool) -> Reading<Vec<Draft>> {
-        let is_cut = !query.limitCount.is_null() || !query.limitOffset.is_null();
-        if !is_top && (query.hasAggs || query.hasWindowFuncs || query.hasDistinctOn || is_cut || Marker::is_in(query)) {
-            return Err("an aggregate, a window or LIMIT in a subquery");
-        }
-        draft.levels.push(vec![Vec::new(); items::<Node>(query.rtable).len() + 1]);
-        let mut drafts = self.inside(query, |this| match Expr::of(query.setOperations) {
-            Some(operations) => {
-                if any_in(operations, |it, _| {
-                    it.cast::<SetOperationStmt>().is_some_and(|it| it.op != SetOperation::SETOP_UNION)
-                }) {
-                    return Err("INTERSECT or EXCEPT");
-                }
-                let mut branches = branches(query).into_iter();
-                each(vec![draft; branches.len()], |draft| this.read(branches.next().expect("a branch"), draft, is_top))
-            }
-            None => {
-                tree::normalise(query);
-                let mut drafts = this.read_from(query, query.from().node(), draft)?;
-                let keys: Vec<u32> =
-                    items::<SortGroupClause>(query.groupClause).iter().map(|it| it.tleSortGroupRef).collect();
-                let is_key = |it: &P<TargetEntry>| {
-                    keys.contains(&it.ressortgroupref) || keys.is_empty() && !query.hasAggs && !it.resjunk
-                };
-                let outputs =
-                    if is_top { query.targets().into_iter().filter(is_key).collect() } else { query.outputs() };
-                drafts
-                    .iter_mut()
-                    .for_each(|draft| draft.outputs = outputs.iter().map(|it| draft.value(it.value())).collect());
-                Ok(drafts)
-            }
-        })?;
-        drafts.iter_mut().for_each(|draft| drop(draft.levels.pop()));
-        Ok(drafts)
-    }
+struct Flattener<'a>(&'a Parts);
 
-    fn read_from(&mut self, query: P<Query>, node: Expr, draft: Draft) -> Reading<Vec<Draft>> {
-        let (members, condition) = match (node.cast::<FromExpr>(), node.cast::<JoinExpr>()) {
-            (Some(from), _) => (items(from.fromlist), from.quals),
-            (_, Some(join)) if join.jointype == JoinType::JOIN_INNER => {
-                (vec![P::at(join.larg), P::at(join.rarg)], join.quals)
+impl Flattener<'_> {
+    /// The disjuncts of the outer query, whose answers are told apart by `head`.
+    fn answers(&self, rel: &Rel, head: &[Column]) -> Drafts {
+        let (rows, head): (&Rel, Vec<Expr>) = match rel {
+            Rel::With(..) | Rel::Limit(_) | Rel::Sort(_) | Rel::Window(_) | Rel::Extend(..) => {
+                return self.answers(rel.inputs()[0], head);
             }
-            (_, Some(_)) => return Err("an outer join"),
-            _ => return self.read_entry(query, entries_below(node)[0], draft),
+            Rel::Product(members) if members.len() == 1 && rel.any(has_marker) => {
+                return self.answers(&members[0], head);
+            }
+            Rel::Filter(groups, _) if matches!(**groups, Rel::Aggregate(_)) => return self.answers(groups, head),
+            Rel::Aggregate(it) => (&it.input, it.keys.iter().map(|key| key.value.clone()).collect()),
+            Rel::Union(union) => return self.answers_of_branches(union),
+            Rel::SetOperation(it) if it.kind == SetKind::Union => return self.answers_of_branches(&it.operands),
+            _ => (rel, head.iter().map(|&column| column.into()).collect()),
         };
-        let joined = members
-            .into_iter()
-            .try_fold(vec![draft], |drafts, it| each(drafts, |draft| self.read_from(query, it, draft)))?;
-        self.read_conditions(Expr::conjuncts(condition), joined)
-    }
-
-    fn read_entry(&mut self, query: P<Query>, index: i32, mut draft: Draft) -> Reading<Vec<Draft>> {
-        let (entry, nature) = (query.entry(index), self.entry_nature(query, index));
-        let mut drafts = match (entry.rtekind, nature) {
-            (RTEKind::RTE_SUBQUERY, Nature::Derived) => {
-                self.read(P::<Query>::at(entry.subquery).copy(), draft, false)?
-            }
-            (RTEKind::RTE_CTE, Nature::Derived) => self.at_cte(entry, |this, _, cte| {
-                if cte.cterecursive || P::<Query>::at(cte.ctequery).commandType != CmdType::CMD_SELECT {
-                    return Err("recursion");
-                }
-                let inner = draft.levels.split_off(draft.levels.len() - entry.ctelevelsup as usize);
-                let mut drafts = this.read(P::<Query>::at(cte.ctequery).copy(), draft, false)?;
-                drafts.iter_mut().for_each(|draft| draft.levels.extend(inner.clone()));
-                Ok(drafts)
-            })?,
-            (RTEKind::RTE_RELATION, _) | (_, Nature::Certain) if !entry.lateral => {
-                if nature != Nature::Certain && !crate::track::has_independent_rows(entry.relid) {
-                    return Err("a table whose rows may depend on one another");
-                }
-                let text = |name: &std::ffi::CStr| from_server(name.to_bytes()).to_string();
-                let name = text(entry.name());
-                let terms = entry
-                    .column_names()
-                    .into_iter()
-                    .map(|column| draft.query.variable(format!("{name}.{}", text(column))));
-                let terms: Vec<Term> = terms.collect();
-                draft.outputs = terms.iter().cloned().map(Value::Term).collect();
-                draft.query.atoms.push(Atom {
-                    relation: entry.relid.to_u32(),
-                    name,
-                    terms,
-                    is_certain: nature == Nature::Certain,
-                });
-                vec![draft]
-            }
-            _ => return Err("a computed lineage column or a lateral function"),
-        };
+        let mut drafts = self.rows(rows, vec![Draft::default()])?;
         for draft in &mut drafts {
-            let level = draft.levels.len() - 1;
-            draft.levels[level][index as usize] = std::mem::take(&mut draft.outputs);
+            let terms = head
+                .iter()
+                .filter_map(|it| if let Value::Term(term) = self.value(it, draft) { Some(term) } else { None });
+            draft.query.head = terms.collect();
         }
         Ok(drafts)
     }
 
-    fn read_conditions(&mut self, all: impl IntoIterator<Item = Expr>, drafts: Vec<Draft>) -> Reading<Vec<Draft>> {
-        all.into_iter().try_fold(drafts, |drafts, it| each(drafts, |draft| self.read_condition(it, draft)))
+    fn answers_of_branches(&self, union: &Union) -> Drafts {
+        either(&union.branches, |branch| self.answers(&branch.rows, &branch.columns))
     }
 
-    fn read_condition(&mut self, condition: Expr, mut draft: Draft) -> Reading<Vec<Draft>> {
-        if let Some(either) = condition
-            .cast::<BoolExpr>()
-            .filter(|it| it.boolop == BoolExprType::OR_EXPR && self.has_uncertain_subquery(*it))
-        {
-            let mut cases = items(either.args).into_iter();
-            return each(vec![draft; cases.len()], |draft| {
-                let conjuncts = Expr::conjuncts(cases.next().map(|case: Expr| case.raw()).expect("a case"));
-                self.read_conditions(conjuncts, vec![draft])
-            });
+    /// Adds a plan's atoms and conditions to each draft.
+    fn rows(&self, rel: &Rel, drafts: Vec<Draft>) -> Drafts {
+        let all_inputs = |drafts| rel.inputs().into_iter().try_fold(drafts, |drafts, input| self.rows(input, drafts));
+        match rel {
+            Rel::Source(source) => either(drafts, |draft| self.atom(source, draft)),
+            Rel::Join(join) if join.kind != JoinKind::Inner => Err("an outer join"),
+            Rel::Join(_) | Rel::Filter(..) => self.conditions(rel.expressions(), all_inputs(drafts)?),
+            Rel::Product(_) | Rel::With(..) | Rel::Barrier(_) => all_inputs(drafts),
+            Rel::Sort(sort) if sort.distinct_on.is_empty() => all_inputs(drafts),
+            Rel::Extend(_, all) if !has_marker(rel) => {
+                Ok(self.define(all.iter().map(|it| (it.column, it.value.clone())).collect(), all_inputs(drafts)?))
+            }
+            Rel::Aggregate(it)
+                if it.groups == Groups::Merged && it.aggregations.iter().all(|it| it.function.only_merges()) =>
+            {
+                Ok(self
+                    .define(it.keys.iter().map(|key| (key.column, key.value.clone())).collect(), all_inputs(drafts)?))
+            }
+            Rel::Union(union) => self.union(union, drafts),
+            Rel::SetOperation(it) if it.kind == SetKind::Union => self.union(&it.operands, drafts),
+            Rel::SetOperation(_) => Err("INTERSECT or EXCEPT"),
+            _ => Err("an aggregate, a window or LIMIT in a subquery"),
         }
-        if let Some(link) = condition
-            .cast::<SubLink>()
-            .filter(|it| [SubLinkType::EXISTS_SUBLINK, SubLinkType::ANY_SUBLINK].contains(&it.subLinkType))
-        {
-            return each(self.read(P::<Query>::at(link.subselect).copy(), draft, false)?, |mut draft| {
-                // The test's parameters become columns of entry 0, which is otherwise unused.
-                let level = draft.levels.len() - 1;
-                draft.levels[level][0] = std::mem::take(&mut draft.outputs);
-                let column =
-                    |node: Expr, _| node.cast::<Param>().map(|it| make::var(0, it.paramid as i16, it.paramtype));
-                let tests = Expr::conjuncts(link.testexpr).into_iter().map(|test| tree::replace(test, column));
-                self.read_conditions(tests, vec![draft])
-            });
+    }
+
+    fn union(&self, union: &Union, drafts: Vec<Draft>) -> Drafts {
+        either(&union.branches, |branch| {
+            let definitions = union.columns.iter().zip(&branch.columns).map(|(&column, &own)| (column, own.into()));
+            Ok(self.define(definitions.collect(), self.rows(&branch.rows, drafts.clone())?))
+        })
+    }
+
+    fn define(&self, definitions: Vec<(Column, Expr)>, mut drafts: Vec<Draft>) -> Vec<Draft> {
+        for draft in &mut drafts {
+            for (column, expression) in &definitions {
+                draft.values.insert(*column, self.value(expression, draft));
+            }
         }
-        if self.has_uncertain_subquery(condition) {
-            return Err("negation or a scalar subquery");
+        drafts
+    }
+
+    fn atom(&self, source: &Source, mut draft: Draft) -> Drafts {
+        let (entry, is_certain) = (self.0.entry(source.entry).entry, source.lineage.is_none());
+        if !source.arguments.is_empty() || !is_certain && entry.rtekind != RTEKind::RTE_RELATION {
+            return Err("a computed lineage column or a lateral function");
         }
-        // SAFETY: a catalog lookup.
-        let equality = condition.cast::<OpExpr>().filter(|test| unsafe { op_mergejoinable(test.opno, InvalidOid) });
-        let operands: Vec<Value> =
-            equality.map_or(Vec::new(), |test| items(test.args).into_iter().map(|it| draft.value(it)).collect());
-        match (&operands[..], draft.value(condition)) {
-            ([Value::Term(a), Value::Term(b)], _) => draft.query.equalities.push((a.clone(), b.clone())),
-            (_, Value::Computed(terms)) => draft.query.filters.push(terms),
-            _ => {}
+        if !is_certain && !crate::track::has_independent_rows(entry.relid) {
+            return Err("a table whose rows may depend on one another");
         }
+        let name = text(entry.name());
+        let terms = entry.column_names().into_iter().map(|it| draft.query.variable(format!("{name}.{}", text(it))));
+        let terms: Vec<Term> = terms.collect();
+        for &(column, number) in source.columns.iter().filter(|it| it.1 > 0) {
+            draft.values.insert(column, Value::Term(terms[number as usize - 1].clone()));
+        }
+        draft.query.atoms.push(Atom { relation: entry.relid.to_u32(), name, terms, is_certain });
         Ok(vec![draft])
     }
+
+    fn conditions<'e>(&self, all: impl IntoIterator<Item = &'e Expr>, drafts: Vec<Draft>) -> Drafts {
+        all.into_iter().try_fold(drafts, |drafts, condition| self.condition(condition, drafts))
+    }
+
+    fn condition(&self, condition: &Expr, mut drafts: Vec<Draft>) -> Drafts {
+        match condition {
+            Expr::Call(Function::And, conjuncts) => return self.conditions(conjuncts, drafts),
+            Expr::Call(Function::Or, cases) if condition.has_plan() => {
+                return either(cases, |case| self.condition(case, drafts.clone()));
+            }
+            Expr::Subquery(it) if matches!(it.quantifier, Quantifier::Exists | Quantifier::Any(_)) => {
+                return self.conditions(it.quantifier.expression(), self.rows(&it.rows, drafts)?);
+            }
+            _ if condition.has_plan() => return Err("negation or a scalar subquery"),
+            _ => {}
+        }
+        for draft in &mut drafts {
+            let operands = match condition {
+                Expr::Call(Function::Equal(_), operands) => operands.iter().map(|it| self.value(it, draft)).collect(),
+                _ => Vec::new(),
+            };
+            match (&operands[..], self.value(condition, draft)) {
+                ([Value::Term(a), Value::Term(b)], _) => draft.query.equalities.push((a.clone(), b.clone())),
+                (_, Value::Computed(terms)) => draft.query.filters.push(terms),
+                _ => {}
+            }
+        }
+        Ok(drafts)
+    }
+
+    fn value(&self, expression: &Expr, draft: &Draft) -> Value {
+        if let Some(value) = expression.as_column().and_then(|column| draft.values.get(&column)) {
+            return value.clone();
+        }
+        if let Expr::Call(Function::Opaque(opaque), _) = expression
+            && let Some(constant) = self.0.get::<pg_sys::Node>(opaque.template).cast::<Const>()
+        {
+            // SAFETY: it is a valid node. With no position in the text, equal constants are written alike.
+            let written = unsafe { pg_sys::nodeToString(P::new(Const { location: -1, ..*constant }).raw()) };
+            return Value::Term(Term::Constant(text_of(written).to_string_lossy().into()));
+        }
+        let terms = |value: &Value| match value {
+            Value::Term(term) => vec![term.clone()],
+            Value::Computed(terms) => terms.clone(),
+        };
+        Value::Computed(expression.free().iter().filter_map(|it| draft.values.get(it)).flat_map(terms).collect())
+    }
+}
+
+fn has_marker(rel: &Rel) -> bool {
+    rel.expressions().into_iter().any(Expr::uses_row_lineage)
 }

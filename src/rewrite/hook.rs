@@ -4,28 +4,19 @@ use std::cell::Cell;
 use std::ffi::{c_char, c_int};
 
 use pgrx::pg_sys::panic::pgrx_extern_c_guard;
-use pgrx::pg_sys::{FuncExpr, Oid, ParamListInfo, PlannedStmt, Query};
+use pgrx::pg_sys::{Oid, ParamListInfo, PlannedStmt, Query};
 use pgrx::prelude::*;
 
-use super::Rewriter;
-use super::marker::{Marker, is_built_in};
+use super::marker::Marker;
+use super::privileges::Requirements;
+use super::{inlining, statement};
 use crate::server::catalog::Catalog;
-use crate::server::tree::{P, any_in};
-
-/// What to make of a marker that the planner meets. One can come from a SQL function that it has inlined.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Stray {
-    Unexpected,
-    /// There is a copy of the statement, to plan again without inlining.
-    Expected,
-    Found,
-}
+use crate::server::error;
+use crate::server::tree::{P, Visit, walk_with_policies};
 
 thread_local! {
     static NEXT_PLANNER: Cell<pg_sys::planner_hook_type> = const { Cell::new(None) };
     static NEXT_FMGR: Cell<pg_sys::needs_fmgr_hook_type> = const { Cell::new(None) };
-    static STRAY: Cell<Stray> = const { Cell::new(Stray::Unexpected) };
-    static MAY_INLINE: Cell<bool> = const { Cell::new(true) };
     static HAS_PLANNED: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -50,14 +41,6 @@ pub(super) fn missed_this_statement() -> bool {
     !HAS_PLANNED.get()
 }
 
-/// Notes that the planner has met a marker.
-pub(super) fn found_stray() -> Stray {
-    if STRAY.get() == Stray::Expected {
-        STRAY.set(Stray::Found);
-    }
-    STRAY.get()
-}
-
 /// The planner does not inline a function for which this is true.
 #[pg_guard]
 unsafe extern "C-unwind" fn keeps_whole(function: Oid) -> bool {
@@ -65,37 +48,34 @@ unsafe extern "C-unwind" fn keeps_whole(function: Oid) -> bool {
     let next = |hook: unsafe extern "C-unwind" fn(Oid) -> bool| unsafe {
         pg_sys::ffi::pg_guard_ffi_boundary(|| hook(function))
     };
-    !MAY_INLINE.get() && !is_built_in(function) || NEXT_FMGR.get().is_some_and(next)
+    inlining::is_kept_whole(function) || NEXT_FMGR.get().is_some_and(next)
 }
 
-/// Sets whether functions may be inlined, until it is dropped.
-struct Inlining(bool);
-
-impl Drop for Inlining {
-    fn drop(&mut self) {
-        MAY_INLINE.set(self.0);
-    }
-}
-
-/// Replaces the statement's markers. Returns a copy of it, if it calls a function that could be inlined and bring more.
-fn prepare(query: P<Query>) -> Option<P<Query>> {
-    let (mut marker, mut calls_set_function) = (None, false);
-    any_in(query, |node, _| {
+/// Replaces the statement's markers, if it has any.
+fn prepare(query: P<Query>) -> Option<Requirements> {
+    let (mut marker, mut may_inline) = (None, false);
+    walk_with_policies(query, |node, _| {
         marker = marker.or_else(|| Marker::of(node));
-        calls_set_function |= node.cast::<FuncExpr>().is_some_and(|call| call.funcretset && !is_built_in(call.funcid));
-        false
+        may_inline |= inlining::candidate(node).is_some();
+        Visit::Enter
     });
-    if let Some(marker) = marker {
-        Rewriter::rewrite(query, Catalog::beside(marker.function()));
+    if may_inline {
+        inlining::examine(query, &mut Default::default());
     }
-    calls_set_function.then(|| query.copy())
+    let requirements = statement::rewrite(query, Catalog::beside(marker?.function()));
+    // The planner shows a view's statistics to the user's operators, unless it knows that the view is forbidden.
+    requirements.permissions.of_views().check();
+    if requirements.withholds_names {
+        error::withhold_names();
+    }
+    Some(requirements)
 }
 
 /// The planner is called unguarded, since a guard would strip its errors of their context, position and encoding.
 unsafe extern "C-unwind" fn plan(
     query: *mut Query,
     text: *const c_char,
-    options: c_int,
+    mut options: c_int,
     parameters: ParamListInfo,
 ) -> *mut PlannedStmt {
     HAS_PLANNED.set(true);
@@ -103,18 +83,16 @@ unsafe extern "C-unwind" fn plan(
     // SAFETY: these are the arguments that the hook was given, with a tree that is as valid. All that can panic is
     // guarded, and an error may jump out of this frame, which has nothing to drop.
     unsafe {
-        let copy = pgrx_extern_c_guard(|| prepare(P::at(query)));
-        let stray = if copy.is_some() { Stray::Expected } else { Stray::Unexpected };
-        let outer = (STRAY.replace(stray), MAY_INLINE.replace(true));
-        let mut plan = next(query, text, options, parameters);
-        if let (Stray::Found, Some(copy)) = (STRAY.replace(Stray::Unexpected), copy) {
-            plan = pgrx_extern_c_guard(|| {
-                let _inlining = Inlining(MAY_INLINE.replace(false));
-                pg_sys::ffi::pg_guard_ffi_boundary(|| next(copy.raw(), text, options, parameters))
-            });
+        let Some(requirements) = pgrx_extern_c_guard(|| prepare(P::at(query))) else {
+            return next(query, text, options, parameters);
+        };
+        if requirements.withholds_names {
+            // A worker would not know to.
+            options &= !(pg_sys::CURSOR_OPT_PARALLEL_OK as c_int);
         }
-        STRAY.set(outer.0);
-        MAY_INLINE.set(outer.1);
+        let plan = next(query, text, options, parameters);
+        (*plan).dependsOnRole |= requirements.depends_on_role;
+        pgrx_extern_c_guard(|| requirements.permissions.add_to(P::at(plan)));
         plan
     }
 }

@@ -5,17 +5,13 @@
 
 use std::ffi::CStr;
 
-use pgrx::pg_sys::{Aggref, FuncExpr, NamedArgExpr, Oid, TargetEntry};
-use pgrx::prelude::*;
-use pgrx::{Internal, PgSqlErrorCode};
+use lineage_plan::Reveals;
+use pgrx::pg_sys::{
+    self, Aggref, FuncExpr, Oid, Query, RangeTblEntry, SetOperation, SetOperationStmt, SubLink, Var, WindowFunc,
+};
 
-use super::fusion::{call_to_simplify, reply};
-use super::hook::{self, Stray};
-use super::refuse;
 use crate::server::catalog::{Catalog, function_in, signature};
-use crate::server::datum::called;
-use crate::server::error::raise;
-use crate::server::tree::{Expr, P, any_in_level, items, make, text_of};
+use crate::server::tree::{Expr, P, any_in, any_in_level, items, text_of};
 
 const SUPPORT: &CStr = c"lineage_marker_support";
 
@@ -66,95 +62,52 @@ impl Marker {
         }
     }
 
-    /// Whether it tells nothing of a lineage but its probability.
-    pub fn needs_only_probability(self, catalog: Catalog) -> bool {
-        let Self::Call(call) = self else { return true };
-        let has_evidence = items(call.args).into_iter().any(|argument: Expr| argument.type_oid() == catalog.lineage);
-        !has_evidence
-            && Self::meaning(call, catalog).is_some_and(|function| support_of(function) == Some(c"conf_support"))
-    }
-
-    /// Whether its result has the names in a lineage, or can be used to guess them.
-    pub fn shows_names(self, catalog: Catalog) -> bool {
-        !self.needs_only_probability(catalog) && signature(self.function()).0 != c"log_conf"
-    }
-
-    fn meaning(call: P<FuncExpr>, catalog: Catalog) -> Option<Oid> {
+    /// The function of a lineage that a call stands for, and what that tells; unless the call is `lineage()` itself.
+    pub fn meaning(call: P<FuncExpr>, catalog: Catalog) -> Option<(Oid, Reveals)> {
         let (name, types) = signature(call.funcid);
-        (name != c"lineage").then(|| {
-            let defaulted = if name == c"compile_sdd" {
-                &[pg_sys::JSONBOID, pg_sys::TEXTARRAYOID, pg_sys::BOOLOID][..]
-            } else {
-                &[]
-            };
-            catalog.function(name, &[&[catalog.lineage], &types[..], defaulted].concat())
-        })
-    }
-
-    /// What the call means for the lineage `value`. `resolve` is applied to its own arguments.
-    pub fn applied(self, value: Expr, catalog: Catalog, mut resolve: impl FnMut(Expr) -> Expr) -> Expr {
-        let probability = || make::call(catalog.function(c"conf", &[catalog.lineage]), [value]);
-        let total = |term: Expr, filter: Option<Expr>| {
-            let mut sum = make::aggregate(pg_sys::F_SUM_FLOAT8.into(), [term]);
-            sum.aggfilter = filter.map_or(std::ptr::null_mut(), P::raw);
-            make::coalesce(sum.node(), make::constant(pg_sys::FLOAT8OID, 0f64.into_datum().expect("a float")))
+        let defaulted: &[Oid] = match name.to_bytes() {
+            b"lineage" => return None,
+            b"compile_sdd" => &[pg_sys::JSONBOID, pg_sys::TEXTARRAYOID, pg_sys::BOOLOID],
+            _ => &[],
         };
-        match self {
-            Self::Call(call) => {
-                let Some(function) = Self::meaning(call, catalog) else { return value };
-                let arguments: Vec<Expr> = items(call.args).into_iter().map(resolve).collect();
-                arguments.iter().filter_map(|it| it.cast::<NamedArgExpr>()).for_each(|mut it| it.argnumber += 1);
-                let mut applied =
-                    P::<FuncExpr>::at(make::call(function, [value].into_iter().chain(arguments)).raw::<u8>());
-                applied.inputcollid = call.inputcollid;
-                applied.node()
-            }
-            Self::Count(_) => total(probability(), None),
-            Self::Sum(sum) => {
-                if !sum.aggdistinct.is_null() || sum.agglevelsup > 0 {
-                    refuse(
-                        "esum with DISTINCT, or of an outer query's columns,",
-                        "Apply it to a subquery that has the rows to add up.",
-                    );
-                }
-                let amount = resolve(items::<TargetEntry>(sum.args)[0].value());
-                total(
-                    make::call(pg_sys::F_FLOAT8MUL.into(), [amount, probability()]),
-                    P::of(sum.aggfilter).map(resolve),
-                )
-            }
-        }
+        let function = catalog.function(name, &[&[catalog.lineage], &types[..], defaulted].concat());
+        let has_evidence = items(call.args).into_iter().any(|argument: Expr| argument.type_oid() == catalog.lineage);
+        let reveals = match support_of(function) {
+            Some(support) if support == c"conf_support" && !has_evidence => Reveals::Probability,
+            _ if name == c"log_conf" => Reveals::Logarithm,
+            _ => Reveals::Names,
+        };
+        Some((function, reveals))
     }
 }
 
-fn fail(function: Oid) -> ! {
-    if hook::missed_this_statement() {
-        let cure = format!("SELECT {}.lineage_load();", Catalog::beside(function).quoted_schema());
-        let message = format!("pg_lineage was not loaded when this statement was planned; run this first: {cure}");
-        let hint = "This connection is ready now, so the statement can simply be run again. \
-                    With pg_lineage in session_preload_libraries, every connection is.";
-        raise(PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, &message, Some(hint));
+/// Whether a query asks for its own lineage, and so has to be rewritten.
+pub(super) fn asks_for_lineage(query: P<Query>) -> bool {
+    Marker::is_in(query) || !shared_marker_columns(query).is_empty()
+}
+
+/// In `SELECT k, conf() … UNION SELECT k, conf() …`, the places of the columns like the second. They are computed once,
+/// after the rows are merged.
+pub(super) fn shared_marker_columns(query: P<Query>) -> Vec<usize> {
+    let Some(top) = P::<SetOperationStmt>::of(query.setOperations).filter(|top| !top.all) else { return Vec::new() };
+    let branches = query.branches();
+    let is_recursive = |node: Expr, _| node.cast::<RangeTblEntry>().is_some_and(|entry| entry.self_reference);
+    let is_other = |node: Expr| node.cast::<SetOperationStmt>().is_some_and(|it| it.op != SetOperation::SETOP_UNION);
+    let is_summarised = |branch: &P<Query>| branch.hasAggs || !branch.limitCount.is_null();
+    if any_in_level(top, is_other) || branches.iter().any(is_summarised) || any_in(query, is_recursive) {
+        return Vec::new();
     }
-    refuse(
-        "a call of conf() or its kin in this place",
-        "They belong to a SELECT. Elsewhere, pass a lineage: conf(t.lineage).",
-    )
+    let is_local = |node: Expr| {
+        node.cast::<Var>().is_some()
+            || node.cast::<SubLink>().is_some()
+            || node.cast::<WindowFunc>().is_some()
+            || matches!(Marker::of(node), Some(Marker::Count(_)))
+    };
+    let is_shared = |&place: &usize| {
+        let first = branches[0].targets()[place].value();
+        Marker::is_in(first)
+            && !any_in_level(first, is_local)
+            && branches.iter().all(|it| it.targets()[place].value().equals(first))
+    };
+    (0..query.outputs().len()).filter(is_shared).collect()
 }
-
-#[pg_extern(sql = false)]
-fn lineage_marker_support(request: Internal) -> Internal {
-    if let Some(call) = call_to_simplify(request).filter(|_| hook::found_stray() == Stray::Unexpected) {
-        fail(call.funcid);
-    }
-    reply(None)
-}
-
-/// The body of every marker.
-#[pg_extern(sql = false)]
-fn lineage_marker(fcinfo: pg_sys::FunctionCallInfo) {
-    fail(called(fcinfo))
-}
-
-/// Does nothing, but the server has to load the library to find that out.
-#[pg_extern(sql = false)]
-fn lineage_load() {}

@@ -1,22 +1,22 @@
 //! Whether the rows of a table, subquery or CTE are certain, and if not where their lineage comes from. Nothing here
 //! changes a tree.
 
-use std::ffi::CStr;
+use std::collections::HashMap;
+use std::ffi::{CStr, CString};
 
 use pgrx::pg_sys::{self, *};
 
-use super::Rewriter;
 use super::marker::{Marker, is_built_in};
-use crate::server::catalog::signature;
-use crate::server::tree::{Expr, P, any_in_level, items, make, text_of};
+use crate::server::catalog::{Catalog, signature};
+use crate::server::tree::{Expr, P, Permission, any_in_level, entries_below, items, make, names, nth, text_of};
 
-pub(super) const LINEAGE: &CStr = c"lineage";
+pub const LINEAGE: &CStr = c"lineage";
 
 /// The column that `lineage_track` adds to a table with no primary key.
 const ROW_ID: &CStr = c"lineage_id";
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Nature {
+pub enum Nature {
     Certain,
     /// This column has each row's lineage.
     Stated(i16),
@@ -24,75 +24,123 @@ pub(super) enum Nature {
     Derived,
 }
 
-/// The entries that a join tree reads.
-pub(super) fn entries_below(node: Expr) -> Vec<i32> {
-    let mut entries = Vec::new();
-    any_in_level(node, |node| {
-        entries.extend(node.cast::<RangeTblRef>().map(|reference| reference.rtindex));
-        false
-    });
-    entries
+/// The column that a query's user calls `lineage`, whatever the query calls it.
+pub type Alias = Option<i16>;
+
+pub struct Natures {
+    catalog: Catalog,
+    /// The statement's CTEs as they were written. Each has a name of its own.
+    ctes: HashMap<CString, P<CommonTableExpr>>,
+    of_ctes: HashMap<(CString, Alias), Nature>,
 }
 
-/// The queries that a query's set operations combine, from left to right.
-pub(super) fn branches(query: P<Query>) -> Vec<P<Query>> {
-    let entries = Expr::of(query.setOperations).map_or(Vec::new(), entries_below);
-    entries.into_iter().map(|index| P::at(query.entry(index).subquery)).collect()
+/// The number of a table's or a view's column `lineage`, of any type.
+pub fn lineage_attribute(relation: Oid) -> Option<i16> {
+    // SAFETY: a catalog lookup.
+    Some(unsafe { get_attnum(relation, LINEAGE.as_ptr()) }).filter(|&number| number > 0)
 }
 
-/// The column that a subquery's user calls `lineage`.
-pub(super) fn called_lineage(entry: P<RangeTblEntry>) -> Option<i16> {
-    entry.column_names().iter().position(|&name| name == LINEAGE).map(|index| index as i16 + 1)
-}
-
-/// Whether `expression` is just a column with this name, of something that `query` reads.
-fn is_column_named(query: P<Query>, expression: Expr, name: &CStr) -> bool {
-    let Some(var) = expression.cast::<Var>().filter(|var| var.varlevelsup == 0 && var.varattno > 0) else {
-        return false;
-    };
-    let (entry, index) = (query.entry(var.varno), var.varattno as usize - 1);
-    match entry.rtekind {
-        RTEKind::RTE_JOIN => items(entry.joinaliasvars).get(index).is_some_and(|&it| is_column_named(query, it, name)),
-        #[cfg(feature = "pg18")]
-        RTEKind::RTE_GROUP => is_column_named(query, items(entry.groupexprs)[index], name),
-        // SAFETY: a catalog lookup.
-        RTEKind::RTE_RELATION => text_of(unsafe { get_attname(entry.relid, var.varattno, true) }) == name,
-        _ => {
-            let own = P::<Query>::of(entry.subquery).and_then(|subquery| subquery.targets().get(index).copied());
-            entry.column_names().get(index) == Some(&name) || own.is_some_and(|target| text_of(target.resname) == name)
+/// The names of a function's columns in FROM, before any alias.
+fn result_names(function: P<RangeTblFunction>) -> Vec<&'static CStr> {
+    if !function.funccolnames.is_null() {
+        return names(function.funccolnames);
+    }
+    let call = Expr::at(function.funcexpr);
+    // SAFETY: catalog lookups. The description, if there is one, has at least as many columns as the entry counts.
+    unsafe {
+        let description = get_expr_result_tupdesc(call.raw(), true);
+        if description.is_null() {
+            return vec![call.cast::<FuncExpr>().map_or(c"", |call| text_of(get_func_result_name(call.funcid)))];
         }
+        (1..=function.funccolcount).map(|number| text_of(SPI_fname(description, number))).collect()
     }
 }
 
-impl Rewriter {
+impl Natures {
+    pub fn new(catalog: Catalog, ctes: Vec<P<CommonTableExpr>>) -> Self {
+        let ctes = ctes.into_iter().map(|cte| (cte.name().to_owned(), cte.copy())).collect();
+        Self { catalog, ctes, of_ctes: HashMap::new() }
+    }
+
+    /// The numbers of the columns of an entry that have a name: by an alias, or by what the entry reads.
+    fn columns_named(&self, query: P<Query>, entry: P<RangeTblEntry>, name: &CStr) -> Vec<i16> {
+        let relation = match entry.rtekind {
+            RTEKind::RTE_RELATION => Some(entry.relid),
+            _ => Permission::of_view(query, entry).map(Permission::relation),
+        };
+        let own = match entry.rtekind {
+            RTEKind::RTE_CTE => self.ctes.get(text_of(entry.ctename)).map_or(Vec::new(), |it| names(it.ctecolnames)),
+            RTEKind::RTE_FUNCTION => items(entry.functions).into_iter().flat_map(result_names).collect(),
+            RTEKind::RTE_TABLEFUNC => names(P::<TableFunc>::at(entry.tablefunc).colnames),
+            RTEKind::RTE_SUBQUERY => {
+                P::<Query>::at(entry.subquery).outputs().iter().map(|it| text_of(it.resname)).collect()
+            }
+            _ => Vec::new(),
+        };
+        let aliases = if entry.rtekind == RTEKind::RTE_RELATION { Vec::new() } else { entry.column_names() };
+        let places = |all: Vec<&'static CStr>| all.into_iter().zip(1..).filter(move |it| it.0 == name).map(|it| it.1);
+        // SAFETY: a catalog lookup.
+        let attribute = relation.map(|it| unsafe { get_attnum(it, name.as_ptr()) }).filter(|&number| number > 0);
+        places(aliases).chain(attribute).chain(places(own)).collect()
+    }
+
+    /// An entry's column that is called `lineage` and is one.
+    pub fn alias(&self, query: P<Query>, index: i32) -> Alias {
+        let is_lineage = |&number: &i16| {
+            let column = make::vars_of(query, index).get(number as usize - 1).copied();
+            column.is_some_and(|it| self.is_lineage(it))
+        };
+        self.columns_named(query, query.entry(index), LINEAGE).into_iter().find(is_lineage)
+    }
+
+    pub fn is_lineage(&self, expression: Expr) -> bool {
+        expression.base_type() == self.catalog.lineage
+    }
+
+    /// Whether `expression` is just a column with this name, of something that `query` reads.
+    fn is_column_named(&self, query: P<Query>, expression: Expr, name: &CStr) -> bool {
+        let Some(var) =
+            expression.cast::<Var>().filter(|var| var.varlevelsup == 0 && var.varno > 0 && var.varattno > 0)
+        else {
+            return false;
+        };
+        let entry = query.entry(var.varno);
+        let meanings = match entry.rtekind {
+            RTEKind::RTE_JOIN => entry.joinaliasvars,
+            #[cfg(feature = "pg18")]
+            RTEKind::RTE_GROUP => entry.groupexprs,
+            _ => return self.columns_named(query, entry, name).contains(&var.varattno),
+        };
+        nth(meanings, var.varattno as usize - 1).is_some_and(|it| self.is_column_named(query, it, name))
+    }
+
     /// Whether `expression` is a `lineage` column that is only passed along.
-    pub(super) fn is_passed_along(&self, query: P<Query>, expression: Expr) -> bool {
-        expression.type_oid() == self.catalog.lineage && is_column_named(query, expression, LINEAGE)
+    pub fn is_passed_along(&self, query: P<Query>, expression: Expr) -> bool {
+        self.is_lineage(expression) && self.is_column_named(query, expression, LINEAGE)
     }
 
-    /// Whether `expression` is there only to track rows, and so must not keep equal ones apart.
-    pub(super) fn is_bookkeeping(&self, query: P<Query>, expression: Expr) -> bool {
+    /// Whether `expression` is there only to track rows, and so must not keep equal ones apart. An id that is selected
+    /// with no lineage beside it is data.
+    pub fn is_bookkeeping(&self, query: P<Query>, expression: Expr) -> bool {
+        let is_id = expression.type_oid() == UUIDOID && self.is_column_named(query, expression, ROW_ID);
         self.is_passed_along(query, expression)
-            || expression.type_oid() == UUIDOID && is_column_named(query, expression, ROW_ID)
+            || is_id && query.outputs().into_iter().any(|output| self.is_passed_along(query, output.value()))
     }
 
-    /// The outputs of type `lineage` that are called so, by the query or (column `alias`) by its user.
-    pub(super) fn lineage_outputs(&self, targets: Vec<P<TargetEntry>>, alias: Option<i16>) -> Vec<P<TargetEntry>> {
-        let is_named = |target: &P<TargetEntry>| text_of(target.resname) == LINEAGE || Some(target.resno) == alias;
+    /// The outputs of type `lineage` that are called so, by the query or by its user.
+    pub fn lineage_outputs(&self, mut targets: Vec<P<TargetEntry>>, alias: Alias) -> Vec<P<TargetEntry>> {
+        targets.retain(|it| (text_of(it.resname) == LINEAGE || Some(it.resno) == alias) && self.is_lineage(it.value()));
         targets
-            .into_iter()
-            .filter(is_named)
-            .filter(|target| target.value().type_oid() == self.catalog.lineage)
-            .collect()
     }
 
-    pub(super) fn nature(&mut self, query: P<Query>, alias: Option<i16>) -> Nature {
+    pub fn of_query(&mut self, query: P<Query>, alias: Alias) -> Nature {
+        // SAFETY: it only raises an error if the stack is deep.
+        unsafe { pg_sys::check_stack_depth() };
+        pgrx::check_for_interrupts!();
         let outputs = self.lineage_outputs(query.outputs(), alias);
         let is_uncertain = if !query.setOperations.is_null() {
             let alias = outputs.first().map(|output| output.resno);
-            self.inside(query, |this| {
-                branches(query).into_iter().any(|branch| this.nature(branch, alias) != Nature::Certain)
-            })
+            query.branches().into_iter().any(|branch| self.of_query(branch, alias) != Nature::Certain)
         } else if let Some(computed) = outputs.iter().rfind(|output| !self.is_passed_along(query, output.value())) {
             return Nature::Stated(computed.resno);
         } else {
@@ -118,82 +166,40 @@ impl Rewriter {
         any_in_level(query, is_kin)
     }
 
-    fn reads_uncertain(&mut self, query: P<Query>) -> bool {
-        let entries =
-            entries_below(query.from().node()).into_iter().chain(Some(query.resultRelation).filter(|&it| it > 0));
-        self.inside(query, |this| {
-            entries.into_iter().any(|index| this.entry_nature(query, index) != Nature::Certain)
-                || this.has_uncertain_subquery(query)
-        })
+    pub fn reads_uncertain(&mut self, query: P<Query>) -> bool {
+        let target = Some(query.resultRelation).filter(|&it| it > 0);
+        let mut entries = entries_below(query.from().node()).into_iter().chain(target);
+        entries.any(|index| self.of_entry(query, index, self.alias(query, index)) != Nature::Certain)
+            || any_in_level(query, |node| self.is_uncertain_subquery(node))
     }
 
-    /// Whether a join tree of the current query reads anything uncertain.
-    pub(super) fn is_uncertain(&mut self, query: P<Query>, tree: Expr) -> bool {
-        entries_below(tree).into_iter().any(|index| self.entry_nature(query, index) != Nature::Certain)
-            || self.has_uncertain_subquery(tree)
+    /// Whether a node is a subquery whose value depends on the world. One whose value is a lineage is data.
+    pub fn is_uncertain_subquery(&mut self, node: Expr) -> bool {
+        let link = node.cast::<SubLink>().filter(|_| !self.is_lineage(node));
+        link.is_some_and(|link| self.of_query(P::at(link.subselect), None) != Nature::Certain)
     }
 
-    /// Whether an expression of the current query has a subquery whose value depends on the world. One whose value is a
-    /// lineage is data.
-    pub(super) fn has_uncertain_subquery<T>(&mut self, tree: P<T>) -> bool {
-        any_in_level(tree, |node| {
-            let link = node.cast::<SubLink>().filter(|_| node.type_oid() != self.catalog.lineage);
-            link.is_some_and(|link| self.nature(P::at(link.subselect), None) != Nature::Certain)
-        })
-    }
-
-    /// For an entry of the current query.
-    pub(super) fn entry_nature(&mut self, query: P<Query>, index: i32) -> Nature {
+    pub fn of_entry(&mut self, query: P<Query>, index: i32, alias: Alias) -> Nature {
         let entry = query.entry(index);
-        let stated = |column: Option<i16>| column.map_or(Nature::Certain, Nature::Stated);
         match entry.rtekind {
-            // SAFETY: catalog lookups.
-            RTEKind::RTE_RELATION => unsafe {
-                let column = get_attnum(entry.relid, LINEAGE.as_ptr());
-                stated(
-                    (column > 0 && getBaseType(get_atttype(entry.relid, column)) == self.catalog.lineage)
-                        .then_some(column),
-                )
-            },
-            RTEKind::RTE_SUBQUERY => self.nature(P::at(entry.subquery), called_lineage(entry)),
-            RTEKind::RTE_CTE if entry.self_reference => Nature::Certain,
-            RTEKind::RTE_CTE => self.at_cte(entry, |this, _, cte| this.cte_nature(cte, called_lineage(entry))),
-            RTEKind::RTE_RESULT => Nature::Certain,
-            _ => {
-                let is_lineage =
-                    |column: &i16| make::vars_of(query, index)[*column as usize - 1].type_oid() == self.catalog.lineage;
-                stated(called_lineage(entry).filter(is_lineage))
-            }
+            RTEKind::RTE_SUBQUERY => self.of_query(P::at(entry.subquery), alias),
+            RTEKind::RTE_CTE if !entry.self_reference => self.of_cte(text_of(entry.ctename), alias),
+            _ => alias.map_or(Nature::Certain, Nature::Stated),
         }
     }
 
-    /// Runs `work` in the query that defines the CTE which `entry` reads.
-    pub(super) fn at_cte<T>(
-        &mut self,
-        entry: P<RangeTblEntry>,
-        work: impl FnOnce(&mut Self, P<Query>, P<CommonTableExpr>) -> T,
-    ) -> T {
-        let inner = self.scopes.split_off(self.scopes.len() - entry.ctelevelsup as usize);
-        let owner = self.scopes[self.scopes.len() - 1];
-        let cte = items::<CommonTableExpr>(owner.cteList)
-            .into_iter()
-            .find(|cte| text_of(cte.ctename) == text_of(entry.ctename));
-        let result = work(self, owner, cte.expect("a CTE is missing from its query"));
-        self.scopes.extend(inner);
-        result
-    }
-
-    fn cte_nature(&mut self, cte: P<CommonTableExpr>, alias: Option<i16>) -> Nature {
-        let query = P::<Query>::at(cte.ctequery);
-        if let Some(&nature) = self.cte_natures.get(&(query.raw(), alias)) {
+    fn of_cte(&mut self, name: &CStr, alias: Alias) -> Nature {
+        if let Some(&nature) = self.of_ctes.get(&(name.to_owned(), alias)) {
             return nature;
         }
+        let cte = self.ctes[name];
+        let query = cte.body();
         // These two cannot be rewritten, but may state their lineage.
-        let stated = if query.commandType != CmdType::CMD_SELECT {
+        let stated = if !cte.is_select() {
             let is_alone = entries_below(query.from().node()).len() <= 1;
             self.lineage_outputs(items(query.returningList), alias).pop().filter(|_| is_alone)
         } else if cte.cterecursive {
-            let step = branches(query).pop();
+            let step = query.branches().pop();
             let is_computed = |output: &P<TargetEntry>| {
                 step.is_some_and(|step| !self.is_passed_along(step, step.targets()[output.resno as usize - 1].value()))
             };
@@ -203,11 +209,11 @@ impl Rewriter {
         };
         let nature = match stated {
             Some(output) => Nature::Stated(output.resno),
-            None if query.commandType == CmdType::CMD_SELECT => self.nature(query, alias),
+            None if cte.is_select() => self.of_query(query, alias),
             None if self.reads_uncertain(query) => Nature::Derived,
             None => Nature::Certain,
         };
-        self.cte_natures.insert((query.raw(), alias), nature);
+        self.of_ctes.insert((name.to_owned(), alias), nature);
         nature
     }
 }

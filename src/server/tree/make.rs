@@ -21,11 +21,12 @@ pub fn constant(type_oid: Oid, value: Datum) -> Expr {
 }
 
 pub fn null_like(expression: Expr) -> Expr {
-    P::at(unsafe { makeNullConst(expression.type_oid(), -1, expression.collation()) })
+    P::at(unsafe { makeNullConst(expression.type_oid(), expression.type_modifier(), expression.collation()) })
 }
 
-pub fn var(entry: i32, column: i16, type_oid: Oid) -> Expr {
-    P::at(unsafe { makeVar(entry, column, type_oid, -1, InvalidOid, 0) })
+/// A reference to a column of the same type as `value`.
+pub fn var_like(entry: i32, column: i16, value: Expr) -> Expr {
+    P::at(unsafe { makeVar(entry, column, value.type_oid(), value.type_modifier(), value.collation(), 0) })
 }
 
 /// A reference to a column of the subquery that is entry number `entry`.
@@ -33,7 +34,7 @@ pub fn var_for(entry: i32, target: P<TargetEntry>) -> Expr {
     P::at(unsafe { makeVarFromTargetEntry(entry, target.raw()) })
 }
 
-/// References to all the columns of an entry.
+/// References to all the columns of an entry, with a constant in the place of each that was dropped.
 pub fn vars_of(query: P<Query>, entry: i32) -> Vec<Expr> {
     let mut vars = null_mut();
     #[cfg(not(feature = "pg18"))]
@@ -64,9 +65,51 @@ pub fn fields_of(row: Expr, call: Expr) -> Vec<Expr> {
     (1..=unsafe { (*description).natts }).map(field).collect()
 }
 
-/// A comparison of two values that have no collation.
-pub fn comparison(operator: Oid, left: Expr, right: Expr) -> Expr {
-    P::at(unsafe { make_opclause(operator, BOOLOID, false, left.raw(), right.raw(), InvalidOid, InvalidOid) })
+/// An operator with one or two operands, which have no collation.
+pub fn operator(operator: Oid, operands: impl IntoIterator<Item = Expr>) -> Expr {
+    let (opfuncid, opresulttype) = unsafe { (get_opcode(operator), get_op_rettype(operator)) };
+    let args = list(operands);
+    P::new(OpExpr { opno: operator, opfuncid, opresulttype, args, location: -1, ..Default::default() }).node()
+}
+
+/// A cast, which has to exist. Nothing is added if the type is already right.
+pub fn cast(value: Expr, type_oid: Oid, modifier: i32) -> Expr {
+    let (context, form) = (CoercionContext::COERCION_EXPLICIT, CoercionForm::COERCE_EXPLICIT_CAST);
+    P::at(unsafe {
+        coerce_to_target_type(null_mut(), value.raw(), value.type_oid(), type_oid, modifier, context, form, -1)
+    })
+}
+
+/// What a column of a set operation makes of a branch's value.
+pub fn common_type(value: Expr, type_oid: Oid) -> Expr {
+    P::at(unsafe { coerce_to_common_type(null_mut(), value.raw(), type_oid, c"a set operation".as_ptr()) })
+}
+
+/// A conversion through the text form. It is only ever to or from `text`, and the result has the collation given.
+pub fn via_text(value: Expr, type_oid: Oid, collation: Oid) -> Expr {
+    let (arg, coerceformat) = (value.raw(), CoercionForm::COERCE_EXPLICIT_CAST);
+    P::new(CoerceViaIO {
+        arg,
+        resulttype: type_oid,
+        resultcollid: collation,
+        coerceformat,
+        location: -1,
+        ..Default::default()
+    })
+    .node()
+}
+
+pub fn collate(value: Expr, collation: Oid) -> Expr {
+    if collation == InvalidOid || collation == value.collation() {
+        return value;
+    }
+    P::new(CollateExpr { arg: value.raw(), collOid: collation, location: -1, ..Default::default() }).node()
+}
+
+/// A subquery's only value.
+pub fn scalar_subquery(query: P<Query>) -> Expr {
+    let kind = SubLinkType::EXPR_SUBLINK;
+    P::new(SubLink { subLinkType: kind, subselect: query.raw(), location: -1, ..Default::default() }).node()
 }
 
 pub fn aggregate(function: Oid, arguments: impl IntoIterator<Item = Expr>) -> P<Aggref> {
@@ -96,19 +139,13 @@ pub fn name(text: &CStr) -> *mut std::ffi::c_char {
     unsafe { pstrdup(text.as_ptr()) }
 }
 
-/// `names` and one more.
-pub fn with_name(names: *mut List, last: &CStr) -> *mut List {
-    unsafe { lappend(list_copy(names), makeString(name(last)).cast()) }
+pub fn connective(kind: BoolExprType::Type, operands: Vec<Expr>) -> Expr {
+    P::at(unsafe { makeBoolExpr(kind, list(operands), -1) })
 }
 
 /// The conjunction, as a field: null if there are no conjuncts.
-pub fn all(conjuncts: impl IntoIterator<Item = Expr>) -> *mut Node {
-    let conjuncts = list(conjuncts);
-    if conjuncts.is_null() { null_mut() } else { unsafe { make_ands_explicit(conjuncts).cast() } }
-}
-
-pub fn not(expression: Expr) -> Expr {
-    P::at(unsafe { make_notclause(expression.raw()) })
+pub fn all(conjuncts: Vec<Expr>) -> *mut Node {
+    if conjuncts.is_empty() { null_mut() } else { unsafe { make_ands_explicit(list(conjuncts)).cast() } }
 }
 
 pub fn is(expression: Expr, test: BoolTestType::Type) -> Expr {
@@ -144,8 +181,16 @@ pub fn product(members: impl IntoIterator<Item = Expr>) -> P<FromExpr> {
     P::at(unsafe { makeFromExpr(list(members), null_mut()) })
 }
 
-pub fn entry(kind: RTEKind::Type, label: &CStr) -> P<RangeTblEntry> {
-    let eref = unsafe { makeAlias(label.as_ptr(), null_mut()) };
+pub fn alias(label: &CStr, columns: *mut List) -> *mut Alias {
+    unsafe { makeAlias(label.as_ptr(), columns) }
+}
+
+pub fn name_list<'a>(names: impl IntoIterator<Item = &'a CStr>) -> *mut List {
+    list(names.into_iter().map(|it| Expr::at(unsafe { makeString(name(it)) })))
+}
+
+pub fn entry(kind: RTEKind::Type, label: &CStr, columns: *mut List) -> P<RangeTblEntry> {
+    let eref = alias(label, columns);
     P::new(RangeTblEntry { rtekind: kind, eref, inFromCl: true, ..Default::default() })
 }
 
@@ -163,6 +208,17 @@ pub fn select_from(inner: P<Query>) -> P<Query> {
     outer
 }
 
+/// A grouping set of the targets with these references.
+pub fn grouping_set(references: Vec<i32>) -> Expr {
+    let kind =
+        if references.is_empty() { GroupingSetKind::GROUPING_SET_EMPTY } else { GroupingSetKind::GROUPING_SET_SIMPLE };
+    P::at(unsafe { makeGroupingSet(kind, int_list(references), -1) })
+}
+
+pub fn grouping_sets(sets: Vec<Expr>) -> Expr {
+    P::at(unsafe { makeGroupingSet(GroupingSetKind::GROUPING_SET_SETS, list(sets), -1) })
+}
+
 /// How the server would group by values of a type, if it can.
 pub fn grouping_for(type_oid: Oid) -> Option<P<SortGroupClause>> {
     let mut clause = P::new(SortGroupClause::default());
@@ -171,18 +227,10 @@ pub fn grouping_for(type_oid: Oid) -> Option<P<SortGroupClause>> {
     (clause.eqop != InvalidOid).then_some(clause)
 }
 
-impl P<RangeTblEntry> {
-    pub fn add_column_name(self, label: &CStr) {
-        let mut names = P::<Alias>::at(self.eref).copy();
-        names.colnames = with_name(names.colnames, label);
-        { self }.eref = names.raw();
-    }
-}
-
 impl P<Query> {
     pub fn add_entry(mut self, entry: P<RangeTblEntry>) -> i32 {
         self.rtable = unsafe { lappend(self.rtable, entry.raw()) };
-        items::<RangeTblEntry>(self.rtable).len() as i32
+        unsafe { (*self.rtable).length }
     }
 
     /// The list stays the same one, so a loop over it can go on.
@@ -193,61 +241,17 @@ impl P<Query> {
 
     /// Adds an entry for `subquery`, whose references to outer queries must already allow for this one.
     pub fn add_subquery(self, subquery: P<Query>) -> i32 {
-        let mut entry = entry(RTEKind::RTE_SUBQUERY, c"lineage");
-        entry.subquery = subquery.raw();
-        subquery.outputs().into_iter().for_each(|output| entry.add_column_name(super::text_of(output.resname)));
+        let columns = name_list(subquery.outputs().into_iter().map(|output| super::text_of(output.resname)));
+        let mut entry = entry(RTEKind::RTE_SUBQUERY, c"q", columns);
+        (entry.subquery, entry.alias) = (subquery.raw(), alias(c"q", null_mut()));
+        entry.lateral = unsafe { contain_vars_of_level(subquery.raw(), 1) };
         self.add_entry(entry)
     }
 
-    /// Adds a column after the others. Targets that are only for sorting or grouping have to come last.
-    pub fn add_output(mut self, value: Expr, label: &CStr) -> P<TargetEntry> {
-        let (mut targets, new) = (self.targets(), target(value, 0, label));
-        targets.insert(self.outputs().len(), new);
-        targets.iter_mut().zip(1..).for_each(|(target, number)| target.resno = number);
-        self.targetList = list(targets);
+    /// Adds a target after the others.
+    pub fn add_target(mut self, value: Expr, label: &CStr) -> P<TargetEntry> {
+        let new = target(value, self.targets().len() as i16 + 1, label);
+        self.targetList = unsafe { lappend(self.targetList, new.raw()) };
         new
-    }
-
-    /// Adds a target to the GROUP BY clause.
-    pub fn group_by(mut self, mut target: P<TargetEntry>, clause: P<SortGroupClause>) {
-        let mut clause = clause.copy();
-        target.ressortgroupref = 1 + self.targets().iter().map(|it| it.ressortgroupref).max().unwrap_or(0);
-        clause.tleSortGroupRef = target.ressortgroupref;
-        self.groupClause = unsafe { lappend(self.groupClause, clause.raw()) };
-    }
-
-    pub fn add_condition(self, condition: Expr) {
-        self.from().quals = all(Expr::conjuncts(self.from().quals).into_iter().chain([condition]));
-    }
-
-    /// Left-joins everything in FROM with an entry.
-    pub fn left_join(self, entry_index: i32, conditions: Vec<Expr>) {
-        let mut members = items(self.from().fromlist);
-        if members.is_empty() {
-            members.push(reference(self.add_entry(entry(RTEKind::RTE_RESULT, c"result"))));
-        }
-        let mut join_entry = entry(RTEKind::RTE_JOIN, c"join");
-        join_entry.jointype = JoinType::JOIN_LEFT;
-        let join = P::new(JoinExpr {
-            jointype: JoinType::JOIN_LEFT,
-            larg: product(members).raw(),
-            rarg: reference(entry_index).raw(),
-            quals: all(conditions),
-            rtindex: self.add_entry(join_entry),
-            ..Default::default()
-        });
-        self.from().fromlist = list([join]);
-    }
-
-    /// Adds a column that numbers the rows.
-    pub fn add_row_number(mut self) -> P<TargetEntry> {
-        let frame = FRAMEOPTION_DEFAULTS as i32;
-        self.windowClause = list([P::new(WindowClause { frameOptions: frame, winref: 1, ..Default::default() })]);
-        self.hasWindowFuncs = true;
-        let (winfnoid, wintype) = (F_ROW_NUMBER.into(), INT8OID);
-        self.add_output(
-            P::new(WindowFunc { winfnoid, wintype, winref: 1, location: -1, ..Default::default() }).node(),
-            c"row",
-        )
     }
 }

@@ -1,12 +1,14 @@
-//! Reading, building and changing the server's query trees.
+//! Reading, building and changing the server's query trees, with what differs between its versions.
 
+mod grouping;
 mod levels;
 pub mod make;
 mod node;
 mod privileges;
 mod walk;
 
-pub use levels::{mark_nullable_vars, normalise, shift_outer_references, sink};
-pub use node::{Expr, P, ints, items, list, oids, text_of};
-pub use privileges::{require_column, require_column_of_invoker, share_privileges, view_behind};
-pub use walk::{Visit, any_in, any_in_level, replace, replace_in, walk};
+pub use grouping::{finish_grouping, grouping_sets};
+pub use levels::{flatten_references, level_of, mark_nulled_by, shift_outer_references, shifted};
+pub use node::{Expr, P, ints, items, list, list_of_fields, lists, names, nth, oids, text_of};
+pub use privileges::{Permission, Permissions, move_privileges};
+pub use walk::{Visit, any_in, any_in_level, entries_below, replace, replace_in, walk_with_policies};

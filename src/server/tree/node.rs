@@ -53,12 +53,14 @@ macro_rules! tagged {
 
 tagged! {
     Aggref T_Aggref, BooleanTest T_BooleanTest, BoolExpr T_BoolExpr, CaseExpr T_CaseExpr, CaseWhen T_CaseWhen,
-    CoalesceExpr T_CoalesceExpr, CommonTableExpr T_CommonTableExpr, Const T_Const, FieldSelect T_FieldSelect,
-    FromExpr T_FromExpr,
-    FuncExpr T_FuncExpr, JoinExpr T_JoinExpr, NamedArgExpr T_NamedArgExpr, NullTest T_NullTest, OpExpr T_OpExpr,
-    Param T_Param, Query T_Query, RangeTblEntry T_RangeTblEntry, RangeTblRef T_RangeTblRef, RelabelType T_RelabelType,
+    CoalesceExpr T_CoalesceExpr, CoerceViaIO T_CoerceViaIO, CollateExpr T_CollateExpr,
+    CommonTableExpr T_CommonTableExpr, Const T_Const, FieldSelect T_FieldSelect, FromExpr T_FromExpr,
+    FuncExpr T_FuncExpr, GroupingFunc T_GroupingFunc, JoinExpr T_JoinExpr, NamedArgExpr T_NamedArgExpr,
+    NullTest T_NullTest, OpExpr T_OpExpr, Param T_Param, PlannerGlobal T_PlannerGlobal, PlannerInfo T_PlannerInfo,
+    Query T_Query, RangeTblEntry T_RangeTblEntry, RangeTblRef T_RangeTblRef, RelabelType T_RelabelType,
     RowExpr T_RowExpr, SetOperationStmt T_SetOperationStmt, SortGroupClause T_SortGroupClause, SubLink T_SubLink,
-    SupportRequestSimplify T_SupportRequestSimplify, TargetEntry T_TargetEntry, Var T_Var, WindowClause T_WindowClause,
+    SupportRequestSimplify T_SupportRequestSimplify,
+    TableSampleClause T_TableSampleClause, TargetEntry T_TargetEntry, Var T_Var, WindowClause T_WindowClause,
     WindowFunc T_WindowFunc,
 }
 
@@ -126,16 +128,25 @@ impl Expr {
         unsafe { pg_sys::exprCollation(self.raw()) }
     }
 
-    /// The operands of its top-level ANDs.
-    pub fn conjuncts(field: *mut pg_sys::Node) -> Vec<Expr> {
-        let (mut done, mut pending) = (Vec::new(), Vec::from_iter(Expr::of(field)));
-        while let Some(next) = pending.pop() {
-            match next.cast::<pg_sys::BoolExpr>().filter(|it| it.boolop == pg_sys::BoolExprType::AND_EXPR) {
-                Some(and) => pending.extend(items(and.args).into_iter().rev()),
-                None => done.push(next),
-            }
-        }
-        done
+    pub fn type_modifier(self) -> i32 {
+        // SAFETY: see the type.
+        unsafe { pg_sys::exprTypmod(self.raw()) }
+    }
+
+    /// Its type, or the one that its domain is over.
+    pub fn base_type(self) -> Oid {
+        // SAFETY: a catalog lookup.
+        unsafe { pg_sys::getBaseType(self.type_oid()) }
+    }
+
+    /// Without the casts that change no bits.
+    pub fn unrelabelled(self) -> Self {
+        self.cast::<pg_sys::RelabelType>().map_or(self, |relabelled| Self::at(relabelled.arg).unrelabelled())
+    }
+
+    pub fn returns_set(self) -> bool {
+        // SAFETY: see the type.
+        unsafe { pg_sys::expression_returns_set(self.raw()) }
     }
 }
 
@@ -162,6 +173,20 @@ impl P<pg_sys::JoinExpr> {
     }
 }
 
+impl P<pg_sys::CommonTableExpr> {
+    pub fn name(self) -> &'static CStr {
+        text_of(self.ctename)
+    }
+
+    pub fn body(self) -> P<pg_sys::Query> {
+        P::at(self.ctequery)
+    }
+
+    pub fn is_select(self) -> bool {
+        self.body().commandType == pg_sys::CmdType::CMD_SELECT
+    }
+}
+
 impl P<pg_sys::Query> {
     pub fn targets(self) -> Vec<P<pg_sys::TargetEntry>> {
         items(self.targetList)
@@ -173,7 +198,17 @@ impl P<pg_sys::Query> {
     }
 
     pub fn entry(self, index: i32) -> P<pg_sys::RangeTblEntry> {
-        items(self.rtable)[index as usize - 1]
+        nth(self.rtable, index as usize - 1).expect("an entry is missing from its query")
+    }
+
+    /// The target that a clause of GROUP BY, ORDER BY, DISTINCT or a window refers to.
+    pub fn target_of(self, clause: P<pg_sys::SortGroupClause>) -> P<pg_sys::TargetEntry> {
+        let target = self.targets().into_iter().find(|it| it.ressortgroupref == clause.tleSortGroupRef);
+        target.expect("a clause has its target")
+    }
+
+    pub fn ctes(self) -> Vec<P<pg_sys::CommonTableExpr>> {
+        items(self.cteList)
     }
 
     pub fn from(self) -> P<pg_sys::FromExpr> {
@@ -192,6 +227,18 @@ pub fn items<T>(list: *mut List) -> Vec<P<T>> {
     cells(list).iter().filter_map(|cell| P::of(unsafe { cell.ptr_value })).collect()
 }
 
+/// The node in a place of a list, unless it is null or the list is shorter.
+pub fn nth<T>(list: *mut List, place: usize) -> Option<P<T>> {
+    // SAFETY: the callers' lists hold pointers.
+    cells(list).get(place).and_then(|cell| P::of(unsafe { cell.ptr_value }))
+}
+
+/// The lists in a list, of which some may be empty.
+pub fn lists(list: *mut List) -> Vec<*mut List> {
+    // SAFETY: the callers' lists hold pointers.
+    cells(list).iter().map(|cell| unsafe { cell.ptr_value }.cast()).collect()
+}
+
 pub fn oids(list: *mut List) -> Vec<Oid> {
     // SAFETY: the callers' lists hold OIDs.
     cells(list).iter().map(|cell| unsafe { cell.oid_value }).collect()
@@ -202,13 +249,18 @@ pub fn ints(list: *mut List) -> Vec<i32> {
     cells(list).iter().map(|cell| unsafe { cell.int_value }).collect()
 }
 
-fn names(list: *mut List) -> Vec<&'static CStr> {
+pub fn names(list: *mut List) -> Vec<&'static CStr> {
     items::<pg_sys::String>(list).into_iter().map(|name| text_of(name.sval)).collect()
 }
 
 pub fn list<T>(nodes: impl IntoIterator<Item = P<T>>) -> *mut List {
+    list_of_fields(nodes.into_iter().map(P::raw))
+}
+
+/// A list that may have nulls.
+pub fn list_of_fields(fields: impl IntoIterator<Item = *mut pg_sys::Node>) -> *mut List {
     // SAFETY: it starts from the empty list.
-    nodes.into_iter().fold(null_mut(), |list, node| unsafe { pg_sys::lappend(list, node.raw()) })
+    fields.into_iter().fold(null_mut(), |list, field| unsafe { pg_sys::lappend(list, field.cast()) })
 }
 
 /// A name in a query tree; empty if there is none.

@@ -1,60 +1,153 @@
-//! Asking the executor to check privileges on columns that a query did not name.
+//! The privileges that an entry of a query asks for, in one form for all versions.
 
-use pgrx::pg_sys::{self, Query, RTEKind, RangeTblEntry};
+use std::ptr::null_mut;
 
-use super::P;
+use pgrx::pg_sys::{self, List, Oid, PlannedStmt, Query, RTEKind, RangeTblEntry};
 
-/// What holds an entry's privileges: until version 16, the entry itself.
+use super::{P, items, list};
+
+/// Until version 16, an entry holds its own privileges.
 #[cfg(feature = "pg15")]
-fn permissions(_: P<Query>, entry: P<RangeTblEntry>) -> P<RangeTblEntry> {
-    entry
+type Holder = RangeTblEntry;
+#[cfg(not(feature = "pg15"))]
+type Holder = pg_sys::RTEPermissionInfo;
+
+/// What some role must be allowed to do with a table or a view.
+#[derive(Clone, Copy)]
+pub struct Permission {
+    entry: P<RangeTblEntry>,
+    holder: P<Holder>,
+}
+
+#[cfg(feature = "pg15")]
+fn holder_of(_: P<Query>, entry: P<RangeTblEntry>) -> Option<P<Holder>> {
+    (entry.rtekind == RTEKind::RTE_RELATION && entry.requiredPerms != 0).then_some(entry)
 }
 
 #[cfg(not(feature = "pg15"))]
-fn permissions(query: P<Query>, entry: P<RangeTblEntry>) -> P<pg_sys::RTEPermissionInfo> {
-    super::items(query.rteperminfos)[entry.perminfoindex as usize - 1]
+fn holder_of(query: P<Query>, entry: P<RangeTblEntry>) -> Option<P<Holder>> {
+    super::nth(query.rteperminfos, (entry.perminfoindex as usize).checked_sub(1)?)
 }
 
-/// Requires SELECT on a column, of whoever the entry is checked as.
-pub fn require_column(query: P<Query>, entry: P<RangeTblEntry>, column: i16) {
-    let mut permissions = permissions(query, entry);
-    permissions.requiredPerms |= pg_sys::ACL_SELECT as pg_sys::AclMode;
-    let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
-    // SAFETY: it is a valid set, or null.
-    permissions.selectedCols = unsafe { pg_sys::bms_add_member(pg_sys::bms_copy(permissions.selectedCols), member) };
-}
-
-/// Requires of the current user what the entry requires of a view's owner, through an entry that nothing reads.
-pub fn require_column_of_invoker(query: P<Query>, entry: P<RangeTblEntry>) {
-    let mut check = entry.copy();
-    (check.securityQuals, check.tablesample, check.inh) = (std::ptr::null_mut(), std::ptr::null_mut(), false);
-    #[cfg(not(feature = "pg15"))]
-    {
-        let mut all = super::items(query.rteperminfos);
-        all.push(permissions(query, entry).copy());
-        check.perminfoindex = all.len() as u32;
-        { query }.rteperminfos = super::list(all);
+impl Permission {
+    /// A copy of what an entry asks for, if anything.
+    pub fn of(query: P<Query>, entry: P<RangeTblEntry>) -> Option<Self> {
+        holder_of(query, entry).map(|holder| Self { entry, holder }.copy())
     }
-    permissions(query, check).checkAsUser = pg_sys::InvalidOid;
-    query.add_entry(check);
-}
 
-/// If a subquery entry of `query` was a view: the entry that holds the privileges on it, and that entry's query.
-pub fn view_behind(query: P<Query>, entry: P<RangeTblEntry>) -> Option<(P<Query>, P<RangeTblEntry>)> {
-    if cfg!(feature = "pg15") {
+    /// If a subquery was a view, what is asked for on that.
+    pub fn of_view(query: P<Query>, entry: P<RangeTblEntry>) -> Option<Self> {
         let subquery = P::<Query>::of(entry.subquery)?;
-        let old = *super::items::<RangeTblEntry>(subquery.rtable).first()?;
-        (old.rtekind == RTEKind::RTE_RELATION && old.relkind as u8 == pg_sys::RELKIND_VIEW).then_some((subquery, old))
-    } else {
-        (entry.rtekind == RTEKind::RTE_SUBQUERY && entry.relid != pg_sys::InvalidOid).then_some((query, entry))
+        let found = match cfg!(feature = "pg15") {
+            true => Self::of(subquery, super::nth(subquery.rtable, 0)?),
+            false => Self::of(query, entry),
+        };
+        found.filter(|it| it.is_of_view())
+    }
+
+    /// With an entry that only names the relation.
+    fn copy(self) -> Self {
+        let (rtekind, subquery, tablesample) = (RTEKind::RTE_RELATION, null_mut(), null_mut());
+        let mut entry =
+            P::new(RangeTblEntry { rtekind, subquery, tablesample, securityQuals: null_mut(), ..*self.entry }).copy();
+        (entry.inh, entry.lateral, entry.security_barrier) = (false, false, false);
+        #[cfg(feature = "pg15")]
+        let holder = entry;
+        #[cfg(not(feature = "pg15"))]
+        let holder = self.holder.copy();
+        Self { entry, holder }
+    }
+
+    pub fn relation(self) -> Oid {
+        self.entry.relid
+    }
+
+    pub fn is_of_view(self) -> bool {
+        self.entry.relkind as u8 == pg_sys::RELKIND_VIEW
+    }
+
+    /// The role that needs it, if that is a view's owner and not the current user.
+    pub fn owner(self) -> Option<Oid> {
+        Some(self.holder.checkAsUser).filter(|&role| role != pg_sys::InvalidOid)
+    }
+
+    /// The same, and SELECT on one more column.
+    pub fn with_column(self, column: i16) -> Self {
+        let mut new = self.copy();
+        new.holder.requiredPerms |= pg_sys::ACL_SELECT as pg_sys::AclMode;
+        let member = i32::from(column) - pg_sys::FirstLowInvalidHeapAttributeNumber;
+        // SAFETY: it is a valid set, or null, and the copy's own.
+        new.holder.selectedCols = unsafe { pg_sys::bms_add_member(new.holder.selectedCols, member) };
+        new
+    }
+
+    pub fn of_current_user(self) -> Self {
+        let mut new = self.copy();
+        new.holder.checkAsUser = pg_sys::InvalidOid;
+        new
     }
 }
 
-/// Lets `other` hold entries of `query`.
-pub fn share_privileges(query: P<Query>, mut other: P<Query>) {
-    other.hasRowSecurity = query.hasRowSecurity;
+/// Lets a copy of an entry of `origin` be one of `query`.
+#[cfg_attr(feature = "pg15", expect(unused_variables))]
+pub fn move_privileges(entry: P<RangeTblEntry>, origin: P<Query>, query: P<Query>) {
     #[cfg(not(feature = "pg15"))]
-    {
-        other.rteperminfos = query.rteperminfos;
+    if let Some(holder) = holder_of(origin, entry) {
+        let (mut entry, mut query) = (entry, query);
+        query.rteperminfos = list(items(query.rteperminfos).into_iter().chain([holder.copy()]));
+        entry.perminfoindex = items::<Holder>(query.rteperminfos).len() as u32;
+    }
+}
+
+/// Permissions in the server's memory, so that an error which does not unwind leaks nothing.
+#[derive(Clone, Copy)]
+pub struct Permissions {
+    entries: *mut List,
+    holders: *mut List,
+}
+
+impl FromIterator<Permission> for Permissions {
+    fn from_iter<I: IntoIterator<Item = Permission>>(permissions: I) -> Self {
+        let copies: Vec<Permission> = permissions.into_iter().map(Permission::copy).collect();
+        #[cfg(not(feature = "pg15"))]
+        copies.iter().copied().zip(1..).for_each(|(mut it, number)| it.entry.perminfoindex = number);
+        Self { entries: list(copies.iter().map(|it| it.entry)), holders: list(copies.iter().map(|it| it.holder)) }
+    }
+}
+
+impl Permissions {
+    fn all(self) -> impl Iterator<Item = Permission> {
+        items(self.entries).into_iter().zip(items(self.holders)).map(|(entry, holder)| Permission { entry, holder })
+    }
+
+    pub fn of_views(self) -> Self {
+        self.all().filter(|it| it.is_of_view()).collect()
+    }
+
+    /// Raises the server's error unless all are granted.
+    pub fn check(self) {
+        // SAFETY: each entry has its holder, at the place that it names.
+        unsafe {
+            #[cfg(feature = "pg15")]
+            pg_sys::ExecCheckRTPerms(self.entries, true);
+            #[cfg(not(feature = "pg15"))]
+            pg_sys::ExecCheckPermissions(self.entries, self.holders, true);
+        }
+    }
+
+    /// Makes the executor check them each time that it runs a plan, and the plan depend on their relations.
+    pub fn add_to(self, mut plan: P<PlannedStmt>) {
+        for permission in self.all() {
+            // SAFETY: these are the plan's own lists, each of that kind of item.
+            unsafe {
+                #[cfg(not(feature = "pg15"))]
+                {
+                    plan.permInfos = pg_sys::lappend(plan.permInfos, permission.holder.raw());
+                    { permission.entry }.perminfoindex = (*plan.permInfos).length as u32;
+                }
+                plan.rtable = pg_sys::lappend(plan.rtable, permission.entry.raw());
+                plan.relationOids = pg_sys::lappend_oid(plan.relationOids, permission.relation());
+            }
+        }
     }
 }

@@ -1,10 +1,13 @@
 //! The server's tree walkers and mutators, over closures. `depth` counts the queries entered since the start.
+//!
+//! The conditions of row security, and of an updatable view, are no part of the user's query. Only
+//! [`walk_with_policies`] enters them.
 
 use std::ffi::{c_int, c_void};
 
 use pgrx::pg_guard;
 use pgrx::pg_sys::ffi::pg_guard_ffi_boundary;
-use pgrx::pg_sys::{self, Node, Query, RangeTblEntry};
+use pgrx::pg_sys::{self, List, Node, Query, RangeTblEntry, RangeTblRef};
 
 use super::{Expr, P};
 
@@ -32,12 +35,42 @@ pub enum Visit {
 struct Walk<'a> {
     visit: &'a mut dyn FnMut(Expr, u32) -> Visit,
     depth: u32,
+    /// The lists of policies met so far, if those are to be passed over.
+    policies: Option<Vec<*mut List>>,
+}
+
+impl Walk<'_> {
+    fn note_policies(&mut self, conditions: *mut List) {
+        if let Some(policies) = self.policies.as_mut().filter(|_| !conditions.is_null()) {
+            policies.push(conditions);
+        }
+    }
+
+    fn step(&mut self, node: Expr) -> Visit {
+        if let Some(entry) = node.cast::<RangeTblEntry>() {
+            self.note_policies(entry.securityQuals);
+        }
+        let is_policy = self.policies.as_ref().is_some_and(|policies| policies.contains(&node.raw()));
+        if is_policy { Visit::Skip } else { (self.visit)(node, self.depth) }
+    }
+
+    fn run<T>(mut self, start: P<T>) -> bool {
+        let context = (&raw mut self).cast();
+        match start.cast::<Query>() {
+            Some(query) => walk_query(query, context),
+            // SAFETY: the context is a live `Walk`.
+            None => unsafe { pg_guard_ffi_boundary(|| walk_node(start.raw(), context)) },
+        }
+    }
 }
 
 fn walk_query(query: P<Query>, context: *mut c_void) -> bool {
     let flags = pg_sys::QTW_EXAMINE_RTES_BEFORE as c_int;
     // SAFETY: the context is a live `Walk`, as the callback expects.
-    unsafe { pg_guard_ffi_boundary(|| query_tree_walker_impl(query.raw(), walk_node, context, flags)) }
+    unsafe {
+        (*context.cast::<Walk>()).note_policies(query.withCheckOptions);
+        pg_guard_ffi_boundary(|| query_tree_walker_impl(query.raw(), walk_node, context, flags))
+    }
 }
 
 #[pg_guard]
@@ -46,7 +79,7 @@ unsafe extern "C-unwind" fn walk_node(node: *mut Node, context: *mut c_void) -> 
     let state = context.cast::<Walk>();
     // SAFETY: the context is the `Walk` of the call that is in progress.
     unsafe {
-        match (((*state).visit)(node, (*state).depth), node.cast::<Query>()) {
+        match ((*state).step(node), node.cast::<Query>()) {
             (Visit::Enter, Some(query)) => {
                 (*state).depth += 1;
                 let stopped = walk_query(query, context);
@@ -63,14 +96,12 @@ unsafe extern "C-unwind" fn walk_node(node: *mut Node, context: *mut c_void) -> 
 }
 
 /// Visits an expression, or what is inside a query. Returns whether the visitor stopped.
-pub fn walk<T>(start: P<T>, mut visit: impl FnMut(Expr, u32) -> Visit) -> bool {
-    let mut state = Walk { visit: &mut visit, depth: 0 };
-    let context = (&raw mut state).cast();
-    match start.cast::<Query>() {
-        Some(query) => walk_query(query, context),
-        // SAFETY: the context is a live `Walk`.
-        None => unsafe { pg_guard_ffi_boundary(|| walk_node(start.raw(), context)) },
-    }
+fn walk<T>(start: P<T>, mut visit: impl FnMut(Expr, u32) -> Visit) -> bool {
+    Walk { visit: &mut visit, depth: 0, policies: Some(Vec::new()) }.run(start)
+}
+
+pub fn walk_with_policies<T>(start: P<T>, mut visit: impl FnMut(Expr, u32) -> Visit) -> bool {
+    Walk { visit: &mut visit, depth: 0, policies: None }.run(start)
 }
 
 /// Whether any node at any depth passes the test.
@@ -85,6 +116,24 @@ pub fn any_in_level<T>(start: P<T>, mut test: impl FnMut(Expr) -> bool) -> bool 
         _ if node.cast::<Query>().is_some() => Visit::Skip,
         _ => Visit::Enter,
     })
+}
+
+/// The entries that a join tree, or a tree of set operations, reads.
+pub fn entries_below(node: Expr) -> Vec<i32> {
+    let mut entries = Vec::new();
+    any_in_level(node, |node| {
+        entries.extend(node.cast::<RangeTblRef>().map(|reference| reference.rtindex));
+        false
+    });
+    entries
+}
+
+impl P<Query> {
+    /// The queries that its set operations combine, from left to right.
+    pub fn branches(self) -> Vec<Self> {
+        let entries = Expr::of(self.setOperations).map_or(Vec::new(), entries_below);
+        entries.into_iter().map(|index| P::at(self.entry(index).subquery)).collect()
+    }
 }
 
 struct Replace<'a> {

@@ -1,0 +1,98 @@
+//! What a user must be allowed, to run a statement that is rewritten.
+//!
+//! This does not depend on the rules being right: it starts from all that the statement asked for as it was written, and
+//! only ever grows.
+
+use lineage_engine::error::quoted;
+use lineage_plan::Handle;
+use lineage_plan::exposure::{Overlap, exposure};
+use pgrx::PgSqlErrorCode;
+use pgrx::pg_sys::{self, CheckEnableRlsResult, CommonTableExpr, Query, RTEKind, RangeTblEntry};
+
+use super::nature::lineage_attribute;
+use super::parts::Parts;
+use super::read::Reading;
+use crate::server::catalog::Catalog;
+use crate::server::error::raise;
+use crate::server::tree::{P, Permission, Permissions, Visit, items, text_of, walk_with_policies};
+
+#[derive(Default)]
+pub struct Privileges {
+    permissions: Vec<Permission>,
+    depends_on_role: bool,
+    withholds_names: bool,
+}
+
+/// What the plan of a rewritten statement has to enforce.
+#[derive(Clone, Copy)]
+pub struct Requirements {
+    pub permissions: Permissions,
+    /// Whether another role has to have it rewritten again.
+    pub depends_on_role: bool,
+    /// Whether its errors must not name an event.
+    pub withholds_names: bool,
+}
+
+/// All that a query and those in it ask for. The server does not look at a CTE that nothing reads.
+fn asked_by(query: P<Query>) -> Vec<Permission> {
+    let own = |query: P<Query>| {
+        items::<RangeTblEntry>(query.rtable).into_iter().filter_map(move |it| Permission::of(query, it))
+    };
+    let mut permissions: Vec<Permission> = own(query).collect();
+    walk_with_policies(query, |node, _| {
+        permissions.extend(node.cast::<Query>().into_iter().flat_map(own));
+        let is_unread = node.cast::<CommonTableExpr>().is_some_and(|cte| cte.cterefcount == 0 && cte.is_select());
+        if is_unread { Visit::Skip } else { Visit::Enter }
+    });
+    permissions
+}
+
+impl Privileges {
+    pub fn of(statement: P<Query>) -> Self {
+        Self { permissions: asked_by(statement), ..Self::default() }
+    }
+
+    pub fn add(&mut self, more: impl IntoIterator<Item = Permission>) {
+        self.permissions.extend(more);
+    }
+
+    /// Adds what it takes to learn what a query tells of the rows behind barrier views. The reading shows every source.
+    pub fn guard_barriers(&mut self, reading: &Reading, catalog: Catalog) {
+        let exposure = exposure(&reading.plan, |a, b| overlap([a, b], &reading.parts, catalog));
+        self.withholds_names |= exposure.errors_could_tell;
+        let behind = exposure.revealed.iter().flat_map(|&view| asked_by(reading.parts.get(view)));
+        for permission in behind.filter(|it| !it.is_of_view() && it.owner().is_some()) {
+            let with_lineage =
+                lineage_attribute(permission.relation()).map_or(permission, |it| permission.with_column(it));
+            self.permissions.push(with_lineage.of_current_user());
+            self.depends_on_role = true;
+            check_no_policy_applies(permission);
+        }
+    }
+
+    pub fn into_requirements(self) -> Requirements {
+        let Self { permissions, depends_on_role, withholds_names } = self;
+        Requirements { permissions: permissions.into_iter().collect(), depends_on_role, withholds_names }
+    }
+}
+
+/// A view reads a table under its owner's policies, so a grant to the current user does not cover the same rows.
+fn check_no_policy_applies(permission: Permission) {
+    // SAFETY: catalog lookups, of a relation that is locked.
+    let (is_owner, state, name) = unsafe {
+        let state = pg_sys::check_enable_rls(permission.relation(), pg_sys::InvalidOid, true);
+        (permission.owner() == Some(pg_sys::GetUserId()), state, text_of(pg_sys::get_rel_name(permission.relation())))
+    };
+    if !is_owner && state == CheckEnableRlsResult::RLS_ENABLED as i32 {
+        let table = quoted(crate::server::datum::from_server(name.to_bytes()));
+        let message =
+            format!("permission denied: this lineage could show rows of table {table} that row security withholds");
+        let hint = "Ask only for probabilities, or let the security-barrier view output the table's lineage column.";
+        raise(PgSqlErrorCode::ERRCODE_INSUFFICIENT_PRIVILEGE, &message, Some(hint));
+    }
+}
+
+fn overlap(sources: [Handle; 2], parts: &Parts, _catalog: Catalog) -> Overlap {
+    let [a, b] = sources.map(|it| parts.entry(it).entry);
+    if a.rtekind == RTEKind::RTE_RELATION && a.relid == b.relid { Overlap::SameTable } else { Overlap::Unknown }
+}
