@@ -58,3 +58,7 @@ COMMENT ON EVENT TRIGGER pg_lineage_load IS 'loads the planner hook before a mat
 CREATE FUNCTION lineage_classify(query text, OUT hierarchical boolean, OUT inversion_free boolean, OUT reason text)
   LANGUAGE c STABLE STRICT AS 'MODULE_PATHNAME', 'lineage_classify_wrapper';
 COMMENT ON FUNCTION lineage_classify(text) IS 'whether a query''s conf() is sure to be fast';
+
+CREATE FUNCTION lineage_rewrite(query text) RETURNS text
+  LANGUAGE c STABLE STRICT AS 'MODULE_PATHNAME', 'lineage_rewrite_wrapper';
+COMMENT ON FUNCTION lineage_rewrite(text) IS 'the ordinary SQL that a SELECT with conf() or its kin becomes';
