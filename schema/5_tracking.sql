@@ -20,3 +20,13 @@ COMMENT ON FUNCTION lineage_variable(lineage) IS 'the name of an event or choice
 CREATE FUNCTION lineage_check() RETURNS trigger
   LANGUAGE c VOLATILE AS 'MODULE_PATHNAME', 'lineage_check_wrapper';
 COMMENT ON FUNCTION lineage_check() IS 'internal: checks that exclusive rows sum to at most 1';
+
+CREATE FUNCTION lineage_follow_ddl() RETURNS event_trigger
+  LANGUAGE c VOLATILE AS 'MODULE_PATHNAME', 'lineage_follow_ddl_wrapper';
+COMMENT ON FUNCTION lineage_follow_ddl() IS 'internal: guards the tables that join or copy a tracked one';
+CREATE EVENT TRIGGER pg_lineage_track ON ddl_command_end
+  WHEN TAG IN ('CREATE TABLE', 'CREATE FOREIGN TABLE', 'CREATE SCHEMA', 'CREATE TRIGGER',
+    'ALTER TABLE', 'ALTER FOREIGN TABLE', 'ALTER TYPE')
+  EXECUTE FUNCTION lineage_follow_ddl();
+ALTER EVENT TRIGGER pg_lineage_track ENABLE ALWAYS;
+COMMENT ON EVENT TRIGGER pg_lineage_track IS 'guards the tables that join or copy a tracked one';

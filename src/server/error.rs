@@ -27,6 +27,10 @@ pub fn notice(message: &str, hint: Option<&str>) {
     report(PgLogLevel::NOTICE, PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION, message, hint);
 }
 
+pub fn warning(message: &str, hint: Option<&str>) {
+    report(PgLogLevel::WARNING, PgSqlErrorCode::ERRCODE_WARNING, message, hint);
+}
+
 /// An argument that may not be NULL.
 pub fn required<T>(argument: Option<T>, name: &str) -> T {
     argument.unwrap_or_else(|| raise_null(format_args!("the argument {name}")))
