@@ -9,6 +9,7 @@ from scripts import install
 from scripts.fixtures import ANSWERS
 from scripts.postgres import ROOT
 from tests.support import column, connect, one
+from tests.tracking import go_back_to
 
 RELEASES = sorted((ROOT / "tests" / "fixtures").iterdir())
 MEMBERS = """SELECT classid, objid, pg_describe_object(classid, objid, 0) AS name FROM pg_depend
@@ -19,7 +20,8 @@ SURFACE = f"""SELECT concat_ws(' ', name, pg_get_function_arguments(p.oid), pg_g
 DEFINITIONS = f"""SELECT concat_ws(' ', name, prosrc, procost, prosupport,
     obj_description(objid, classid::regclass::text),
     (SELECT (aggtransfn, aggfinalfn, aggcombinefn, aggserialfn, aggdeserialfn)
-        FROM pg_aggregate WHERE aggfnoid = p.oid))
+        FROM pg_aggregate WHERE aggfnoid = p.oid),
+    (SELECT (evtevent, evtfoid::regproc, evtenabled, evttags) FROM pg_event_trigger e WHERE e.oid = objid))
     FROM ({MEMBERS}) m LEFT JOIN pg_proc p ON (classid, objid) = ('pg_proc'::regclass, p.oid)"""
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
@@ -56,10 +58,7 @@ def test_a_dump_is_restored(cluster, database, release):
 @each_release
 def test_an_update_keeps_the_sql_surface_and_equals_a_fresh_install(installation, db, release):
     fresh = {query: set(column(db, query)) for query in (SURFACE, DEFINITIONS)}
-    folder, old = installation.folder("sharedir") / "extension", f"released.{release.name}"
-    script = (release / "install.sql").read_bytes()
-    install.place({folder / f"pg_lineage--{old}.sql": script, folder / f"pg_lineage--{old}--{release.name}.sql": b""})
-    db.execute(f"DROP EXTENSION pg_lineage; CREATE EXTENSION pg_lineage VERSION '{old}'")
+    go_back_to(release.name, installation, db)
     assert set(column(db, SURFACE)) <= fresh[SURFACE]
     db.execute("ALTER EXTENSION pg_lineage UPDATE")
     assert {query: set(column(db, query)) for query in fresh} == fresh
