@@ -5,9 +5,9 @@
 CREATE FUNCTION lineage_adopt(oid) RETURNS void
   LANGUAGE c VOLATILE STRICT AS 'MODULE_PATHNAME', 'lineage_adopt_wrapper';
 SELECT lineage_adopt(tgrelid) FROM (
-  SELECT DISTINCT tgrelid FROM pg_catalog.pg_trigger
-  WHERE tgfoid OPERATOR(pg_catalog.=) 'lineage_check()'::pg_catalog.regprocedure::pg_catalog.oid
-) guarded;
+  SELECT tgrelid FROM pg_catalog.pg_trigger WHERE tgfoid = 'lineage_check()'::regprocedure::oid
+  UNION SELECT attrelid FROM pg_catalog.pg_attribute WHERE atttypid = 'lineage'::regtype::oid AND atthasdef
+) tables;
 DROP FUNCTION lineage_adopt(oid);
 
 CREATE FUNCTION lineage_follow_ddl() RETURNS event_trigger

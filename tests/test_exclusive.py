@@ -143,6 +143,18 @@ def test_a_table_that_leaves_or_copies_another_is_guarded_on_its_own(db, stateme
     refused(db, "INSERT INTO u VALUES (1, 12, 0.6)")
 
 
+def test_a_partition_that_is_half_detached_is_still_checked(db, other):
+    db.execute(SHAPES["later partition"])
+    other.execute("BEGIN; TABLE t")
+    db.execute("SET statement_timeout = '1s'")
+    with pytest.raises(errors.QueryCanceled):
+        db.execute("ALTER TABLE t DETACH PARTITION u CONCURRENTLY")
+    other.execute("COMMIT")
+    refused(other, "INSERT INTO u VALUES (1, 11, 0.6), (1, 12, 0.6)")
+    other.execute("ALTER TABLE t DETACH PARTITION u FINALIZE")
+    refused(other, "INSERT INTO u VALUES (1, 11, 0.6), (1, 12, 0.6)")
+
+
 def test_a_foreign_member_is_told_of(db):
     db.execute(f"{CHOICES}; CREATE FOREIGN DATA WRAPPER nothing; CREATE SERVER nowhere FOREIGN DATA WRAPPER nothing")
     assert "leave out foreign table public.u" in messages(db, "CREATE FOREIGN TABLE u () INHERITS (t) SERVER nowhere")

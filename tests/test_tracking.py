@@ -33,7 +33,11 @@ def test_untracking_leaves_a_users_own_index_and_trigger(db):
         SELECT lineage_track('t', 'p', '{k}')""")
     refused(db, "INSERT INTO t VALUES (1, 0.6), (1, 0.6)")
     db.execute("ALTER TRIGGER lineage_check_update ON t RENAME TO renamed; SELECT lineage_untrack('t')")
-    assert (columns(db), triggers(db), indexes(db)) == (["k", "p"], ["lineage_check_insert"], ["t_lineage_variable_idx"])
+    assert (columns(db), triggers(db), indexes(db)) == (
+        ["k", "p"],
+        ["lineage_check_insert"],
+        ["t_lineage_variable_idx"],
+    )
 
 
 def test_an_added_id_stays_while_the_user_builds_on_it(db):
@@ -140,6 +144,10 @@ def test_different_keys_never_share_a_name(cluster, encoding, keys, twin, error)
         with pytest.raises(error):
             db.execute(insert, [twin])
         assert one(db, "SELECT conf() FROM t") == 0.75
+        # A family is read back from the catalog too.
+        family = f"convert_from(decode('{keys[0]}', 'hex'), '{encoding}')"
+        db.execute(f"CREATE TABLE u (p float8); SELECT lineage_track('u', 'p', family => {family})")
+        assert "shares the family" in messages(db, "CREATE TABLE v (LIKE u INCLUDING ALL)")
     cluster.client("dropdb", "--force", encoding)
 
 

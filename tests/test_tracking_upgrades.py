@@ -92,6 +92,16 @@ def test_the_update_tells_of_rows_that_got_in_unchecked(old_db):
     assert one(old_db, "SELECT conf() FROM whole") == 1
 
 
+def test_the_update_tells_of_a_key_that_was_cut_short(old_db):
+    old_db.execute("""CREATE TABLE t (n int, p float8,
+        k char(4) GENERATED ALWAYS AS ('k' || n::text) STORED PRIMARY KEY,
+        lineage lineage GENERATED ALWAYS AS (event('t', lineage_key(('k' || n::text)::character), p)) STORED);
+        INSERT INTO t VALUES (1, 0.5), (2, 0.5)""")
+    assert "first character of a generated key" in messages(old_db, "ALTER EXTENSION pg_lineage UPDATE")
+    old_db.execute("SELECT lineage_untrack('t'), lineage_track('t', 'p')")
+    assert one(old_db, "SELECT conf() FROM t") == 0.75
+
+
 @pytest.mark.parametrize("jobs", [1, 4])
 @pytest.mark.parametrize("version", ["0.1.0", "current"])
 def test_a_restored_dump_is_guarded(installation, cluster, database, db, tmp_path, version, jobs):

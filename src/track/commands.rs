@@ -141,7 +141,7 @@ fn probability_of(column: Column) -> String {
     if ![FLOAT4OID, FLOAT8OID, NUMERICOID, INT2OID, INT4OID, INT8OID].contains(&type_oid) {
         // SAFETY: a catalog lookup.
         let given = owned(unsafe { pg_sys::format_type_be(type_oid) });
-        let problem = format!("has type {given} for its probability {}", quoted(&owned(column.name().as_ptr())));
+        let problem = format!("has type {given} for its probability {}", quoted(owned(column.name().as_ptr())));
         fail(column.table, ERRCODE_DATATYPE_MISMATCH, &problem, Some("It must be float4, float8 or numeric."));
     }
     format!("{}::pg_catalog.float8", value_of(column))

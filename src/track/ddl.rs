@@ -97,11 +97,9 @@ fn follow_change(change: P<AlterTableCmd>, catalog: Catalog) {
             }
         }
         AlterTableType::AT_AddInherit => altered_tables().into_iter().for_each(|it| follow_inheritance(it, catalog)),
-        AlterTableType::AT_AddColumn | AlterTableType::AT_DropColumn => {
-            for altered in objects("pg_class", "'ALTER TYPE'") {
-                // SAFETY: a catalog lookup.
-                warnings::of_changed_type(unsafe { pg_sys::get_rel_type_id(altered) }, catalog);
-            }
+        AlterTableType::AT_AddColumn => follow_changed_fields(catalog),
+        AlterTableType::AT_DropColumn => {
+            follow_changed_fields(catalog);
             // After pg_upgrade, nothing ties the triggers to the column.
             altered_tables().into_iter().for_each(|it| exclusive::remove_stale_triggers(it, catalog));
         }
@@ -112,6 +110,13 @@ fn follow_change(change: P<AlterTableCmd>, catalog: Catalog) {
             guarded.for_each(|table| exclusive::check_table(table, catalog));
         }
         _ => {}
+    }
+}
+
+fn follow_changed_fields(catalog: Catalog) {
+    for composite in objects("pg_class", "'ALTER TYPE'") {
+        // SAFETY: a catalog lookup.
+        warnings::of_changed_type(unsafe { pg_sys::get_rel_type_id(composite) }, catalog);
     }
 }
 

@@ -11,7 +11,8 @@ mod row_id;
 mod spi;
 mod system;
 mod table;
+mod update;
 mod warnings;
 
-#[expect(unused_imports, reason = "for the rewriter")]
+#[allow(unused_imports, reason = "for the rewriter")]
 pub use events::{Events, Kind, events_of, has_independent_rows};

@@ -1,7 +1,7 @@
 //! Telling the user when two rows may come to be one event, or one row two.
 
 use lineage_engine::error::quoted;
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, FuncExpr, Oid};
 
 use super::events::Generator;
 use super::key::{types_within, what_rewrites};
@@ -10,6 +10,7 @@ use super::system::Lock;
 use super::table::{Table, owned};
 use crate::server::catalog::Catalog;
 use crate::server::error::{notice, warning};
+use crate::server::tree::Expr;
 
 const RECOMPUTE: &str = "Rows keep their old names until they are written. UPDATE each key column to itself, \
                          and rebuild the lineage that you have stored elsewhere.";
@@ -75,6 +76,20 @@ pub fn of_changeable_keys(table: Table, catalog: Catalog) {
             &format!("table {table} names its events by type {given}, whose text changes if {change}"),
             Some(RECOMPUTE),
         );
+    }
+}
+
+/// Version 0.1.0 cast a generated key of type `char(n)` or `bit(n)` to length 1.
+pub fn of_truncated_keys(table: Table, catalog: Catalog) {
+    const ONE_LONG: [(Oid, i32); 2] = [(pg_sys::BPCHAROID, 1 + pg_sys::VARHDRSZ as i32), (pg_sys::BITOID, 1)];
+    let is_truncated = |value: &Expr| {
+        // SAFETY: it is an expression.
+        let modifier = unsafe { pg_sys::exprTypmod(value.raw()) };
+        value.cast::<FuncExpr>().is_some() && ONE_LONG.contains(&(value.type_oid(), modifier))
+    };
+    if Generator::of(table, catalog).is_some_and(|it| it.named_values(catalog).iter().any(is_truncated)) {
+        let message = format!("table {} names its events by the first character of a generated key", table.name());
+        warning(&message, Some("If the key is longer, call lineage_untrack and then lineage_track."));
     }
 }
 

@@ -3,14 +3,15 @@
 //! A trigger is ours if it calls `lineage_check`, whatever its name. It is recorded as part of the `lineage` column, and
 //! the index depends on that column anyway, so the server drops both with it.
 
-use pgrx::pg_sys::{self, FunctionCallInfo, Oid};
-use pgrx::prelude::*;
+use std::ffi::CString;
+
+use pgrx::pg_sys::{self, Oid};
 
 use super::rows::index_on;
 use super::sums::{Scope, check_table};
 use crate::server::catalog::Catalog;
-use crate::server::datum::called;
 use crate::server::error::warning;
+use crate::server::tree::text_of;
 use crate::track::spi::{identifier, run};
 use crate::track::system::{Lock, Object, TRIGGERS_BY_TABLE};
 use crate::track::table::{Column, Form, Table, owned};
@@ -41,7 +42,8 @@ enum Role {
 
 struct Trigger {
     oid: Oid,
-    name: String,
+    /// In the server's encoding, since another's trigger may have a name that Unicode lacks.
+    name: CString,
     role: Role,
     bits: u32,
 }
@@ -60,7 +62,7 @@ impl Trigger {
                 _ if bits & pg_sys::TRIGGER_TYPE_ROW != 0 => Role::PerRow,
                 _ => Role::PerStatement,
             };
-            Some(Self { oid: row.oid, name: owned(row.tgname.data.as_ptr()), role, bits })
+            Some(Self { oid: row.oid, name: text_of(row.tgname.data.as_ptr()).into(), role, bits })
         })
     }
 
@@ -70,7 +72,7 @@ impl Trigger {
     }
 
     fn remove(&self, table: Table) {
-        run(&format!("DROP TRIGGER {} ON {}", identifier(&self.name), table.name()));
+        run(&format!("DROP TRIGGER {} ON {}", identifier(&owned(self.name.as_ptr())), table.name()));
     }
 
     fn make_part_of(&self, lineage: Column) {
@@ -120,13 +122,8 @@ pub fn adopt_triggers(table: Table, catalog: Catalog) {
     }
 }
 
-/// For the update from version 0.1.0, which could let rows in unchecked. It declares this only while it runs.
-#[pg_extern(sql = false)]
-fn lineage_adopt(table: Oid, fcinfo: FunctionCallInfo) {
-    let (table, catalog) = (Table(table), Catalog::beside(called(fcinfo)));
-    if table.is_out_of_reach() {
-        return;
-    }
+/// Brings a table from version 0.1.0's triggers, which could let rows in unchecked, to the present ones.
+pub fn modernise(table: Table, catalog: Catalog) {
     remove_stale_triggers(table, catalog);
     if is_guarded(table, catalog) && guarded_roots(table, catalog) == [table] {
         guard(table, catalog);
@@ -178,10 +175,14 @@ fn add_triggers(table: Table, write: Write, catalog: Catalog) {
 /// copied to each table that is attached, and a dump may be about to give a child a trigger; either might have that name.
 fn free_name(write: Write, member: Table, table: Table, catalog: Catalog) -> String {
     let triggers = member.members(Lock::None).into_iter().flat_map(|it| Trigger::all_on(it, catalog));
-    let taken: Vec<String> = triggers.map(|it| it.name).collect();
+    let taken: Vec<Vec<u8>> = triggers.map(|it| it.name.into_bytes()).collect();
     let usual = (member == table && member.form() == Form::Ordinary).then(|| write.usual_name.to_string());
     let numbered = (u64::from(member.0.to_u32())..).map(|number| format!("{}_{number}", write.usual_name));
-    usual.into_iter().chain(numbered).find(|name| !taken.contains(name)).expect("the numbers do not run out")
+    usual
+        .into_iter()
+        .chain(numbered)
+        .find(|name| !taken.iter().any(|it| it == name.as_bytes()))
+        .expect("the numbers do not run out")
 }
 
 /// The server passes an index on to partitions, but not to children.

@@ -11,5 +11,5 @@ mod rows;
 mod sums;
 mod trigger;
 
-pub use guard::{admit, adopt_triggers, guard, is_guarded, remove_stale_triggers, warn_of_foreign_tables};
+pub use guard::{admit, adopt_triggers, guard, is_guarded, modernise, remove_stale_triggers, warn_of_foreign_tables};
 pub use sums::check_table;

@@ -21,6 +21,9 @@ pub const LIMIT: f64 = 1.000_001_000_000_000_4;
 /// What it costs to look up a choice in one table, in rows read.
 const PROBE_COST: u64 = 8;
 
+/// A survey claims every choice, which a few rows should not do however small the table is.
+const LEAST_BEFORE_SURVEY: u64 = 1000;
+
 /// A choice with this many rows is remembered, or each of them would add up all the others.
 const ROWS_WORTH_REMEMBERING: u64 = 16;
 
@@ -33,7 +36,9 @@ pub struct Scope {
 impl Scope {
     pub fn around(table: Table, lock: Lock, catalog: Catalog) -> Self {
         let (roots, mut seen) = (guarded_roots(table, catalog), HashSet::new());
-        let members = roots.iter().flat_map(|root| root.members(lock)).filter(|&member| seen.insert(member));
+        // A partition that is being detached still has its parent, but is no longer among that one's members.
+        let members =
+            roots.iter().chain([&table]).flat_map(|top| top.members(lock)).filter(|&member| seen.insert(member));
         let stores = members.filter_map(|member| Store::of(member, catalog)).collect();
         Self { roots, stores }
     }
@@ -45,6 +50,14 @@ impl Scope {
 
     fn rows(&self) -> u64 {
         self.stores.iter().map(|store| store.rows).sum()
+    }
+
+    /// How many scans it takes to sum every choice within `maintenance_work_mem`.
+    fn passes(&self) -> u64 {
+        const BYTES_PER_SUM: u64 = 32;
+        // SAFETY: a setting, which only this thread writes.
+        let memory = unsafe { pg_sys::maintenance_work_mem } as u64 * 1024;
+        (self.rows() * BYTES_PER_SUM).div_ceil(memory).max(1)
     }
 
     /// Returns once the choice is sure to fit, with how many rows that took to find; or raises the error.
@@ -71,13 +84,9 @@ impl Scope {
         }
     }
 
-    /// The hashes of all the choices that might not fit. That takes one scan, or more where the sums would not fit in
-    /// `maintenance_work_mem`.
+    /// The hashes of all the choices that might not fit.
     pub fn suspects(&self) -> HashSet<u64> {
-        const BYTES_PER_SUM: u64 = 32;
-        // SAFETY: a setting, which only this thread writes.
-        let memory = unsafe { pg_sys::maintenance_work_mem } as u64 * 1024;
-        let passes = (self.rows() * BYTES_PER_SUM).div_ceil(memory).max(1);
+        let passes = self.passes();
         let mut suspects = HashSet::new();
         for pass in 0..passes {
             let mut sums = HashMap::<u64, f64>::new();
@@ -158,6 +167,7 @@ pub struct Checker {
     scope: Scope,
     catalog: Catalog,
     spent: u64,
+    survey_cost: u64,
     large_and_checked: HashSet<Vec<u8>>,
     /// After the survey, the hashes of the only choices that still need checking.
     suspects: Option<HashSet<u64>>,
@@ -168,12 +178,12 @@ impl Checker {
         // SAFETY: it only makes this transaction's rows visible to later snapshots.
         unsafe { pg_sys::CommandCounterIncrement() };
         let scope = Scope::around(table, lock, catalog);
-        Self { scope, catalog, spent: 0, large_and_checked: HashSet::new(), suspects: None }
+        let survey_cost = (scope.rows() * scope.passes()).max(LEAST_BEFORE_SURVEY);
+        Self { scope, catalog, spent: 0, survey_cost, large_and_checked: HashSet::new(), suspects: None }
     }
 
     pub fn check(&mut self, choice: &[u8]) {
-        const LEAST_BEFORE_SURVEY: u64 = 1000;
-        if self.suspects.is_none() && self.spent > LEAST_BEFORE_SURVEY && self.spent > self.scope.rows() {
+        if self.suspects.is_none() && self.spent > self.survey_cost {
             self.survey();
         }
         let is_cleared = self.suspects.as_ref().is_some_and(|suspects| !suspects.contains(&xxh3_64(choice)));
