@@ -65,6 +65,37 @@ mod tests {
     }
 
     #[pg_test]
+    fn a_tables_events_are_known_only_where_every_member_agrees() {
+        use crate::track::{Kind, events_of};
+        let tables = "
+            CREATE TABLE keyed (id int PRIMARY KEY, p float8); SELECT lineage_track('keyed', 'p', family => 'é');
+            CREATE TABLE parts (k int, p float8) PARTITION BY LIST (k); SELECT lineage_track('parts', 'p', '{k}');
+            CREATE TABLE part (gone int, LIKE parts INCLUDING GENERATED); ALTER TABLE part DROP gone;
+            ALTER TABLE parts ATTACH PARTITION part DEFAULT;
+            CREATE TABLE named (id int,
+                lineage lineage GENERATED ALWAYS AS (event(p => 1, key => id, family => 'n')) STORED);
+            CREATE TABLE varying (f text, lineage lineage GENERATED ALWAYS AS (event(f, 1, 0.5)) STORED);
+            CREATE TABLE negated (id int, lineage lineage GENERATED ALWAYS AS (~event('n', id, 0.5)) STORED);
+            CREATE TABLE by_default (lineage lineage DEFAULT event('d', 1, 0.5));
+            CREATE TABLE sharded (LIKE named INCLUDING ALL);
+            CREATE FOREIGN DATA WRAPPER nothing; CREATE SERVER nowhere FOREIGN DATA WRAPPER nothing;
+            CREATE FOREIGN TABLE shard () INHERITS (sharded) SERVER nowhere;
+            CREATE VIEW seen AS TABLE keyed";
+        Spi::run(tables).unwrap();
+        let oid = |query: &str| Spi::get_one::<pg_sys::Oid>(query).unwrap().unwrap();
+        let catalog = crate::server::catalog::Catalog::beside(oid("SELECT 'lineage_track'::regproc::oid"));
+        let of = |table: &str| {
+            events_of(oid(&format!("SELECT '{table}'::regclass::oid")), catalog).map(|it| (it.family, it.kind))
+        };
+        assert_eq!(of("keyed"), Some(("é".into(), Kind::Independent)));
+        assert_eq!(of("parts"), Some(("parts".into(), Kind::Exclusive)));
+        assert_eq!(of("named"), Some(("n".into(), Kind::Independent)));
+        for table in ["varying", "negated", "by_default", "sharded", "shard", "seen", "keyed_pkey", "pg_class", "1"] {
+            assert_eq!(of(table), None, "{table}");
+        }
+    }
+
+    #[pg_test]
     fn the_ceiling_caps_the_settings() {
         Spi::run("SET pg_lineage.memory_limit = '1MB'; SET pg_lineage.thread_limit = 2; SET pg_lineage.threads = 9")
             .unwrap();
