@@ -58,7 +58,9 @@ class Crate:
             elif (*module, segment) in self.paths:
                 module = (*module, segment)
             elif (origin := self.imported[module].get(segment)) and origin[0] != segment and segment != "*":
-                module = self.resolve(module, origin)
+                importer, module = module, self.resolve(module, origin)
+                if module == importer:  # It is another crate's.
+                    break
             elif segment != "self":
                 break
         return module
