@@ -65,7 +65,8 @@ def lint() -> Iterator[Tally]:
 
 
 def engine() -> Iterator[Tally]:
-    yield run(["cargo", "test", "--locked", "-p", "lineage_engine", "--no-fail-fast"], None, CARGO_PASSED, CARGO_FAILED)
+    crates = ["-p", "lineage_engine", "-p", "lineage_plan"]
+    yield run(["cargo", "test", "--locked", *crates, "--no-fail-fast"], None, CARGO_PASSED, CARGO_FAILED)
 
 
 def pg_test() -> Iterator[Tally]:
