@@ -15,6 +15,7 @@ use super::read::Reading;
 use crate::server::catalog::Catalog;
 use crate::server::error::raise;
 use crate::server::tree::{P, Permission, Permissions, Visit, items, text_of, walk_with_policies};
+use crate::track::events_of;
 
 #[derive(Default)]
 pub struct Privileges {
@@ -92,7 +93,12 @@ fn check_no_policy_applies(permission: Permission) {
     }
 }
 
-fn overlap(sources: [Handle; 2], parts: &Parts, _catalog: Catalog) -> Overlap {
-    let [a, b] = sources.map(|it| parts.entry(it).entry);
-    if a.rtekind == RTEKind::RTE_RELATION && a.relid == b.relid { Overlap::SameTable } else { Overlap::Unknown }
+fn overlap(sources: [Handle; 2], parts: &Parts, catalog: Catalog) -> Overlap {
+    let tables = sources.map(|it| Some(parts.entry(it).entry).filter(|it| it.rtekind == RTEKind::RTE_RELATION));
+    let [Some(a), Some(b)] = tables.map(|entry| entry.map(|it| it.relid)) else { return Overlap::Unknown };
+    match [a, b].map(|table| events_of(table, catalog)) {
+        [Some(own), Some(other)] if a == b || own.is_disjoint_from(&other) => Overlap::Harmless,
+        _ if a == b => Overlap::SameTable,
+        _ => Overlap::Unknown,
+    }
 }

@@ -14,5 +14,4 @@ mod table;
 mod update;
 mod warnings;
 
-#[allow(unused_imports, reason = "for the rewriter")]
-pub use events::{Events, Kind, events_of, has_independent_rows};
+pub use events::{events_of, has_independent_rows};
