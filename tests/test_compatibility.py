@@ -71,6 +71,7 @@ def test_the_settings_stand(db):
         "pg_lineage.max_memory kB user",
         "pg_lineage.memory_limit kB superuser",
         "pg_lineage.progress_interval ms user",
+        "pg_lineage.shortcuts user",
         "pg_lineage.thread_limit superuser",
         "pg_lineage.threads user",
     ]

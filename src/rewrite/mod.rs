@@ -16,6 +16,7 @@ mod print;
 mod privileges;
 mod read;
 mod refusal;
+mod shortcuts;
 mod statement;
 mod support;
 mod write;

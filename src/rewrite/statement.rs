@@ -9,6 +9,7 @@ use super::nature::Natures;
 use super::privileges::{Privileges, Requirements};
 use super::read::{Context, Purpose, Wanted, read};
 use super::refusal::refuse;
+use super::shortcuts;
 use super::write::write;
 use crate::server::catalog::Catalog;
 use crate::server::tree::{P, Visit, any_in, make, walk_with_policies};
@@ -95,8 +96,10 @@ impl Rewriter {
             self.privileges.guard_barriers(&whole, catalog);
         }
         let mut reading = read(query, &self.enclosing, wanted, Purpose::Rewrite, &mut self.context)?;
-        self.privileges.add(reading.permissions);
-        rules::apply_all(&mut reading.plan)?;
+        self.privileges.add(std::mem::take(&mut reading.permissions));
+        rules::make_explicit(&mut reading.plan)?;
+        shortcuts::take(&mut reading, catalog);
+        rules::finish(&mut reading.plan);
         put_in_place(query, write(&reading.plan, &reading.parts, &reading.outer, catalog));
         Ok(())
     }

@@ -15,6 +15,7 @@ static THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static THREAD_LIMIT: GucSetting<i32> = GucSetting::<i32>::new(MOST_THREADS);
 
 static PROGRESS_INTERVAL: GucSetting<i32> = GucSetting::<i32>::new(10_000);
+static SHORTCUTS: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// What `pg_lineage.threads = 0` stands for. A server has other work, so it is not every core.
 static AUTOMATIC_THREADS: LazyLock<i32> =
@@ -101,6 +102,14 @@ fn register() {
         GucContext::Userset,
         GucFlags::UNIT_MS,
     );
+    GucRegistry::define_bool_guc(
+        c"pg_lineage.shortcuts",
+        c"Lets plain SQL take safe plans, share subformulas and reduce rows on shards.",
+        c"They change no answer. It applies when a statement is planned.",
+        &SHORTCUTS,
+        GucContext::Userset,
+        GucFlags::empty(),
+    );
     // SAFETY: the prefix is a C string, which the server copies.
     unsafe { pg_sys::MarkGUCPrefixReserved(c"pg_lineage".as_ptr()) };
 }
@@ -120,6 +129,10 @@ pub fn limits() -> Limits {
 
 pub fn progress_interval() -> Option<Duration> {
     (PROGRESS_INTERVAL.get() > 0).then(|| Duration::from_millis(PROGRESS_INTERVAL.get() as u64))
+}
+
+pub fn takes_shortcuts() -> bool {
+    SHORTCUTS.get()
 }
 
 pub fn is_memory_capped() -> bool {

@@ -10,13 +10,17 @@ pub mod summarise;
 use crate::{Plan, Result};
 
 /// Takes a plan as it was read to one that can be written: an ordinary query that computes its own lineage.
-pub fn apply_all(plan: &mut Plan) -> Result<()> {
+pub fn make_explicit(plan: &mut Plan) -> Result<()> {
     prune::apply(plan);
     existence::apply(plan);
     derive::apply(plan)?;
     decorrelate::apply(plan);
     prune::apply(plan);
+    Ok(())
+}
+
+/// Picks the cheapest aggregates that serve. It comes after all other rules.
+pub fn finish(plan: &mut Plan) {
     summarise::apply(plan);
     fuse_negation::apply(plan);
-    Ok(())
 }
