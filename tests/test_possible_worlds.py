@@ -68,9 +68,10 @@ def random_round(db, seed):
 
 def comparison_round(db, name):
     if "caseless" in name:
-        if not one(db, "SELECT EXISTS (SELECT FROM pg_collation WHERE collprovider = 'i')"):
+        try:
+            db.execute(CASELESS)
+        except psycopg.errors.FeatureNotSupported:
             pytest.skip("this PostgreSQL has no ICU")
-        db.execute(CASELESS)
     present = "(SELECT * FROM {} WHERE id = ANY (world.present))".format
     cases = [
         Case(
