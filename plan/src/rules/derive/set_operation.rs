@@ -1,4 +1,5 @@
-//! UNION, INTERSECT and EXCEPT become UNION ALL and a grouping: each branch's rows carry their lineage and their side.
+//! UNION, INTERSECT and EXCEPT become UNION ALL and a grouping: each branch's rows carry their lineage, in a column for
+//! each side.
 
 use super::{Derived, Deriver};
 use crate::{
@@ -14,21 +15,17 @@ impl Deriver<'_> {
         let members: Vec<Column> = operands.columns.iter().map(|&column| self.columns.like(column)).collect();
         let results = std::mem::replace(&mut operands.columns, members.clone());
         let (mut union, lineage) = self.union(operands)?;
-        let is_left = (kind != SetKind::Union).then(|| self.add_side(&mut union));
 
-        let mut aggregations = Vec::new();
-        let mut any_row = |filter: Option<Expr>| {
-            let (column, factors) = (self.columns.add(c"lineage"), Vec::from_iter(lineage.map(Expr::from)));
-            aggregations.push(Aggregation { filter, ..Aggregation::new(column, Aggregator::AnyRow, factors) });
-            Expr::from(column)
+        let sides = match kind {
+            SetKind::Union => vec![Vec::from_iter(lineage.map(Expr::from))],
+            _ => [0, 1].map(|side| vec![self.add_side(&mut union, lineage, side).into()]).into(),
         };
-        let factors = match is_left {
-            None => vec![any_row(None)],
-            Some(is_left) => {
-                let (left, right) = (any_row(Some(is_left.into())), any_row(Some(Function::Not.of([is_left.into()]))));
-                vec![left, if kind == SetKind::Except { Function::Negate.of([right]) } else { right }]
-            }
-        };
+        let any_row = |factors| Aggregation::new(self.columns.add(c"lineage"), Aggregator::AnyRow, factors);
+        let mut aggregations: Vec<Aggregation> = sides.into_iter().map(any_row).collect();
+        let mut factors: Vec<Expr> = aggregations.iter().map(|it| it.column.into()).collect();
+        if kind == SetKind::Except {
+            factors[1] = Function::Negate.of([factors[1].clone()]);
+        }
 
         let (mut keys, mut lineages) = (Vec::new(), Vec::new());
         for ((column, member), role) in results.into_iter().zip(members).zip(roles) {
@@ -44,14 +41,19 @@ impl Deriver<'_> {
         Ok(Derived { rel: merged.extend(lineages), factors })
     }
 
-    /// Adds a column that is true for the rows of the first branch.
-    fn add_side(&mut self, union: &mut Union) -> Column {
-        for (place, branch) in union.branches.iter_mut().enumerate() {
-            let is_left = self.columns.add(c"is left");
-            branch.rows.update(|rows| rows.define(is_left, Function::Boolean(place == 0).of([])));
-            branch.columns.push(is_left);
+    /// Adds a column with the lineage of one branch's rows, which is false for the other's.
+    fn add_side(&mut self, union: &mut Union, lineage: Option<Column>, side: usize) -> Column {
+        let (label, place) =
+            ([c"left lineage", c"right lineage"][side], union.columns.iter().position(|&it| Some(it) == lineage));
+        for (number, branch) in union.branches.iter_mut().enumerate() {
+            let own = place.filter(|_| number == side).map(|place| branch.columns[place]);
+            branch.columns.push(own.unwrap_or_else(|| {
+                let constant = self.columns.add(label);
+                branch.rows.update(|rows| rows.define(constant, Expr::always(number == side)));
+                constant
+            }));
         }
-        union.columns.push(self.columns.add(c"is left"));
+        union.columns.push(self.columns.add(label));
         union.columns[union.columns.len() - 1]
     }
 }
