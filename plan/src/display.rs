@@ -46,6 +46,8 @@ impl Columns {
             Rel::Union(_) => format!("Union all {}", defined()),
             Rel::SetOperation(it) => format!("{:?} {}", it.kind, defined()),
             Rel::Barrier(_) => "Barrier".into(),
+            Rel::Stored(_) => format!("Stored {}", defined()),
+            Rel::Scan(_) => format!("Scan {}", defined()),
             Rel::With(..) => "With".into(),
             Rel::Matches(_) => format!("Matches {} = AnyRow({})", defined(), expressions()),
         }

@@ -44,6 +44,8 @@ pub enum Function {
     Opaque(Opaque),
     /// A strict equality that agrees with how each operand is grouped: a value equals at most one group of the other's.
     Equal(Handle),
+    /// The same of two values of one type, by that type's usual equality.
+    Same,
     Boolean(bool),
     And,
     /// Whether both are true, said as an equality between them. A full join can only be made on equalities.
@@ -110,6 +112,12 @@ impl Function {
 impl Expr {
     pub fn as_column(&self) -> Option<Column> {
         if let Self::Column(column) = self { Some(*column) } else { None }
+    }
+
+    /// The operands, if it is an equality.
+    pub fn as_equality(&self) -> Option<&[Self; 2]> {
+        let Self::Call(Function::Equal(_) | Function::Same, operands) = self else { return None };
+        operands.first_chunk()
     }
 
     pub fn always(holds: bool) -> Self {

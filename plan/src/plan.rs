@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
 
-use crate::{Column, Error, Expr, Rel, Result};
+use crate::{Column, Error, Expr, Rel, Result, Scan, Stored};
 
 /// Copies can double a plan at each level of nesting.
 const MOST_COLUMNS: usize = 100_000;
@@ -56,13 +56,7 @@ impl Rel {
         self.walk_mut(&mut |rel| {
             rel.defined_mut().into_iter().for_each(rename);
             rel.named_mut().into_iter().for_each(rename);
-            for expression in rel.expressions_mut() {
-                expression.walk_mut(&mut |part| {
-                    if let Expr::Column(column) = part {
-                        rename(column);
-                    }
-                });
-            }
+            rel.expressions_mut().into_iter().for_each(|expression| expression.rename(new));
             match rel {
                 Rel::Source(source) => source.lineage.iter_mut().for_each(rename),
                 Rel::Aggregate(aggregate) => aggregate.carried.iter_mut().for_each(rename),
@@ -70,6 +64,32 @@ impl Rel {
                 _ => {}
             }
         });
+    }
+}
+
+impl Expr {
+    /// Like [`Rel::rename`], but not inside the rows of a subquery.
+    pub fn rename(&mut self, new: &BTreeMap<Column, Column>) {
+        self.walk_mut(&mut |part| {
+            if let Self::Column(column) = part {
+                *column = *new.get(column).unwrap_or(column);
+            }
+        });
+    }
+}
+
+impl Stored {
+    /// Stores some rows. Also returns a scan that has their columns as they were known, and its column for the number.
+    pub fn of(mut rows: Rel, columns: &mut Columns) -> (Self, Scan, Column) {
+        let stored: BTreeMap<Column, Column> = rows.visible().into_iter().map(|it| (it, columns.like(it))).collect();
+        rows.rename(&stored);
+        let [number, own_number] = [c"number"; 2].map(|label| columns.add(label));
+        let scan = Scan { of: number, columns: stored.into_iter().chain([(own_number, number)]).collect() };
+        (Self { rows, number, reader: Rel::default() }, scan, own_number)
+    }
+
+    pub fn read_by(self, reader: Rel) -> Rel {
+        Rel::Stored(Box::new(Self { reader, ..self }))
     }
 }
 

@@ -27,6 +27,9 @@ pub enum Rel {
     Barrier(Box<Barrier>),
     /// CTEs, which sources in the input can read.
     With(Box<Rel>, Vec<Cte>),
+    /// Rows that are computed once and numbered, and a plan that scans them.
+    Stored(Box<Stored>),
+    Scan(Scan),
     /// The rule `derive` makes it, and `decorrelate` replaces it.
     Matches(Box<Matches>),
 }
@@ -224,6 +227,21 @@ pub struct Cte {
     pub stability: Stability,
 }
 
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stored {
+    pub rows: Rel,
+    pub number: Column,
+    pub reader: Rel,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scan {
+    /// The stored rows, by the column that numbers them.
+    pub of: Column,
+    /// Each of its own, with the stored one that it reads.
+    pub columns: Vec<(Column, Column)>,
+}
+
 /// Gives each row of the input the lineage of "`rows` has a row", where `rows` can use the input's columns.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Matches {
@@ -232,6 +250,13 @@ pub struct Matches {
     pub rows: Rel,
     /// Their conjunction is the lineage of one of `rows`.
     pub factors: Vec<Expr>,
+}
+
+impl Key {
+    /// A column that stays visible.
+    pub fn on(column: Column) -> Self {
+        Self { column, value: column.into(), grouping: None }
+    }
 }
 
 impl Aggregator {

@@ -9,7 +9,8 @@ macro_rules! parts {
     ($inputs:ident, $expressions:ident, $defined:ident, $named:ident, $iter:ident $(, $mut:tt)?) => {
         pub fn $inputs(&$($mut)? self) -> Vec<&$($mut)? Rel> {
             match self {
-                Self::Source(_) | Self::Flags(_) => Vec::new(),
+                Self::Source(_) | Self::Flags(_) | Self::Scan(_) => Vec::new(),
+                Self::Stored(it) => vec![&$($mut)? it.rows, &$($mut)? it.reader],
                 Self::Product(members) => members.$iter().collect(),
                 Self::Join(join) => join.sides.$iter().collect(),
                 Self::Filter(input, _) | Self::Extend(input, _) | Self::Number(input, _) | Self::With(input, _) => {
@@ -48,7 +49,7 @@ macro_rules! parts {
                 Self::Limit(it) => it.offset.$iter().chain(it.count.$iter()).collect(),
                 Self::With(_, ctes) => ctes.$iter().flat_map(|cte| cte.arguments.$iter()).collect(),
                 Self::Matches(it) => it.factors.$iter().collect(),
-                Self::Flags(_) | Self::Product(_) | Self::Number(..) => Vec::new(),
+                Self::Flags(_) | Self::Product(_) | Self::Number(..) | Self::Stored(_) | Self::Scan(_) => Vec::new(),
                 Self::Union(_) | Self::SetOperation(_) | Self::Barrier(_) => Vec::new(),
             }
         }
@@ -67,6 +68,8 @@ macro_rules! parts {
                 Self::Union(union) => union.columns.$iter().collect(),
                 Self::SetOperation(it) => it.operands.columns.$iter().collect(),
                 Self::Matches(it) => vec![&$($mut)? it.column],
+                Self::Stored(it) => vec![&$($mut)? it.number],
+                Self::Scan(scan) => scan.columns.$iter().map(|(own, _)| own).collect(),
                 _ => Vec::new(),
             }
         }
@@ -76,6 +79,7 @@ macro_rules! parts {
             match self {
                 Self::Union(union) => union.branches.$iter().flat_map(|it| it.columns.$iter()).collect(),
                 Self::SetOperation(it) => it.operands.branches.$iter().flat_map(|it| it.columns.$iter()).collect(),
+                Self::Scan(scan) => scan.columns.$iter().map(|(_, it)| it).chain([&$($mut)? scan.of]).collect(),
                 _ => Vec::new(),
             }
         }
@@ -92,6 +96,7 @@ impl Rel {
             Self::Aggregate(aggregate) => aggregate.carried.clone(),
             Self::Union(_) | Self::SetOperation(_) => Vec::new(),
             Self::Matches(matches) => matches.input.visible(),
+            Self::Stored(stored) => return stored.reader.visible(),
             _ => self.inputs().into_iter().flat_map(Self::visible).collect(),
         };
         columns.extend(self.defined());

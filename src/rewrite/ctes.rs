@@ -68,7 +68,8 @@ impl Ctes {
         owners.iter().flat_map(|owner| owner.ctes()).collect()
     }
 
-    fn new_name(&mut self, old: &CStr) -> CString {
+    /// A name that no CTE of the statement has.
+    pub fn new_name(&mut self, old: &CStr) -> CString {
         const LONGEST_STEM: i32 = 50;
         // SAFETY: it is text in the server's encoding, of that length.
         let stem = unsafe { pg_sys::pg_mbcliplen(old.as_ptr(), old.count_bytes() as i32, LONGEST_STEM) } as usize;

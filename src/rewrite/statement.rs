@@ -100,7 +100,7 @@ impl Rewriter {
         rules::make_explicit(&mut reading.plan)?;
         shortcuts::take(&mut reading, catalog);
         rules::finish(&mut reading.plan);
-        put_in_place(query, write(&reading.plan, &reading.parts, &reading.outer, catalog));
+        put_in_place(query, write(&reading.plan, &reading, &mut self.context));
         Ok(())
     }
 }

@@ -2,7 +2,7 @@
 //!
 //!     SELECT conf() FROM (SELECT DISTINCT k, lineage FROM r) q      -- q.lineage need not be built
 //!
-//! It matches a computed column, a merged lineage or a column of UNION ALL that no operator uses. Volatile and
+//! It matches a computed column, a merged lineage or a column of a union or a scan that no operator uses. Volatile and
 //! set-returning expressions stay, since they have effects of their own.
 
 use crate::{Plan, Rel, Union, Uses};
@@ -33,6 +33,7 @@ fn drop_unused(rel: &mut Rel, uses: &Uses) {
         Rel::Aggregate(aggregate) => {
             aggregate.aggregations.retain(|it| uses.of(it.column) > 0 || !it.function.only_merges())
         }
+        Rel::Scan(scan) => scan.columns.retain(|&(own, _)| uses.of(own) > 0),
         Rel::Union(Union { columns, branches }) => {
             for place in (0..columns.len()).rev() {
                 if uses.of(columns[place]) == 0 {

@@ -1,9 +1,10 @@
 //! How much of the top of a plan one SELECT can say.
 
-use lineage_plan::{Aggregate, Column, Cte, Definition, Expr, Limit, Rel, Sort, Window};
+use lineage_plan::{Aggregate, Column, Cte, Definition, Expr, Limit, Rel, Sort, Stored, Window};
 
 pub(super) struct Clauses<'a> {
     pub ctes: &'a [Cte],
+    pub stored: Option<&'a Stored>,
     pub limit: Option<&'a Limit>,
     pub sort: Option<&'a Sort>,
     pub computed: &'a [Definition],
@@ -40,10 +41,13 @@ fn members(rel: &Rel) -> Vec<&Rel> {
 
 impl<'a> Clauses<'a> {
     pub fn of(mut rel: &'a Rel, outputs: &[Column]) -> Self {
-        let (ctes, limit, sort, computed, windows, having, aggregate, conditions, from) = Default::default();
-        let mut this = Self { ctes, limit, sort, computed, windows, having, aggregate, conditions, from };
+        let (ctes, stored, limit, sort, computed, windows, having, aggregate, conditions, from) = Default::default();
+        let mut this = Self { ctes, stored, limit, sort, computed, windows, having, aggregate, conditions, from };
         if let Rel::With(input, ctes) = rel {
             (this.ctes, rel) = (ctes, input);
+        }
+        if let Rel::Stored(stored) = rel {
+            (this.stored, rel) = (Some(&**stored), &stored.reader);
         }
         if let Rel::Limit(limit) = rel {
             (this.limit, rel) = (Some(&**limit), &limit.input);

@@ -40,6 +40,7 @@ impl Writer<'_> {
         match function {
             Function::Opaque(opaque) => self.filled(opaque.template, &arguments),
             Function::Equal(template) => self.filled(template, &arguments),
+            Function::Same => make::equality(arguments[0], arguments[1]),
             Function::Boolean(value) => make::boolean(value),
             Function::And => make::connective(BoolExprType::AND_EXPR, arguments),
             Function::Both => {

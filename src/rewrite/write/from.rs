@@ -13,6 +13,7 @@ impl Writer<'_> {
     pub(super) fn member(&mut self, rel: &Rel) -> Node {
         match rel {
             Rel::Source(source) => self.source(source),
+            Rel::Scan(scan) => self.scan(scan),
             Rel::Join(join) => self.join(join),
             Rel::Product(members) if members.len() == 1 => self.member(&members[0]),
             Rel::Flags(column) => self.add_subquery(true_and_false(), &[*column]),

@@ -5,13 +5,16 @@ mod expression;
 mod from;
 mod grouping;
 mod select;
+mod stored;
 
 use std::collections::HashMap;
 
 use lineage_plan::{Column, Columns, Plan, Uses};
 use pgrx::pg_sys::{Query, TargetEntry};
 
+use super::ctes::Ctes;
 use super::parts::Parts;
+use super::read::{Context, Reading};
 use crate::server::catalog::Catalog;
 use crate::server::tree::{self, Expr as Node, P};
 
@@ -31,11 +34,16 @@ struct Writer<'a> {
     /// The columns of the queries round the plan, as its top would refer to them.
     outer: &'a [(Column, Node)],
     scopes: Vec<Scope>,
+    ctes: &'a mut Ctes,
+    /// By the column that numbers their rows.
+    stored: HashMap<Column, stored::WrittenCte>,
 }
 
-pub fn write(plan: &Plan, parts: &Parts, outer: &[(Column, Node)], catalog: Catalog) -> P<Query> {
-    let mut writer = Writer { catalog, parts, columns: &plan.columns, uses: plan.uses(), outer, scopes: Vec::new() };
-    writer.select(&plan.root, &plan.outputs)
+/// The levels and counts of its CTEs are left for [`Ctes::settle`].
+pub fn write(plan: &Plan, reading: &Reading, context: &mut Context) -> P<Query> {
+    let (Reading { parts, outer, .. }, Context { catalog, ctes, .. }) = (reading, context);
+    let (columns, uses, (scopes, stored)) = (&plan.columns, plan.uses(), Default::default());
+    Writer { catalog: *catalog, parts, columns, uses, outer, scopes, ctes, stored }.select(&plan.root, &plan.outputs)
 }
 
 impl Writer<'_> {

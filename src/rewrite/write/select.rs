@@ -15,6 +15,7 @@ impl Writer<'_> {
         let clauses = Clauses::of(rel, outputs);
         self.new_query(|this, mut query| {
             query.cteList = list(clauses.ctes.iter().map(|cte| this.fill(cte.template, &cte.arguments)));
+            clauses.stored.into_iter().for_each(|stored| this.store(stored));
             query.from().fromlist = list(clauses.from.iter().map(|member| this.member(member)));
             query.from().quals = make::all(this.expressions(clauses.conditions));
             let keys = clauses.aggregate.map(|(aggregate, rel)| this.aggregate(aggregate, rel));

@@ -72,6 +72,18 @@ pub fn operator(operator: Oid, operands: impl IntoIterator<Item = Expr>) -> Expr
     P::new(OpExpr { opno: operator, opfuncid, opresulttype, args, location: -1, ..Default::default() }).node()
 }
 
+/// The usual equality of two values of one type, which has to have one.
+pub fn equality(left: Expr, right: Expr) -> Expr {
+    let equals = grouping_for(left.type_oid()).expect("the type can be grouped").eqop;
+    let mut declared = InvalidOid;
+    unsafe { op_input_types(equals, &mut declared, &mut { InvalidOid }) };
+    let is_polymorphic = unsafe { get_typtype(declared) } as u8 == TYPTYPE_PSEUDO;
+    let operands = [left, right].map(|it| cast(it, if is_polymorphic { it.base_type() } else { declared }, -1));
+    let mut test = operator(equals, operands).cast::<OpExpr>().expect("an operator");
+    test.inputcollid = left.collation();
+    test.node()
+}
+
 /// A cast, which has to exist. Nothing is added if the type is already right.
 pub fn cast(value: Expr, type_oid: Oid, modifier: i32) -> Expr {
     let (context, form) = (CoercionContext::COERCION_EXPLICIT, CoercionForm::COERCE_EXPLICIT_CAST);

@@ -7,12 +7,14 @@
 //!
 //! - Where they are equalities, the subquery is grouped by them first. A row then meets at most one group.
 //! - Otherwise the rows are numbered, joined with their matches, and grouped by their numbers.
+//! - Where the subquery uses the outer row in some other way, `domain` takes over.
+
+mod domain;
 
 use std::collections::BTreeSet;
 
 use crate::{
-    Aggregate, Aggregation, Aggregator, Column, Columns, Expr, Function, JoinKind, Key, Matches, Plan, Quantifier, Rel,
-    Subquery,
+    Aggregate, Aggregation, Aggregator, Column, Columns, Expr, JoinKind, Key, Matches, Plan, Quantifier, Rel, Subquery,
 };
 
 pub fn apply(plan: &mut Plan) {
@@ -30,7 +32,7 @@ fn decorrelate(mut matches: Matches, columns: &mut Columns) -> Rel {
     let factors_use_row = matches.factors.iter().any(|factor| factor.uses_any(&outer));
     if !matches.rows.free().is_disjoint(&outer) {
         matches.rows.update(|rows| rows.filter(ties));
-        return for_each_row(matches);
+        return domain::join_by_number(matches, columns);
     }
     if ties.is_empty() && !factors_use_row {
         return once(matches, columns);
@@ -73,7 +75,7 @@ fn take_ties(rows: &mut Rel, outer: &BTreeSet<Column>) -> Vec<Expr> {
 
 /// For `inner = outer`, which operand is the subquery's.
 fn inner_side(tie: &Expr, inner: &BTreeSet<Column>, outer: &BTreeSet<Column>) -> Option<usize> {
-    let Expr::Call(Function::Equal(_), operands) = tie else { return None };
+    let operands = tie.as_equality()?;
     (0..2).find(|&side| !operands[side].uses_any(outer) && !operands[1 - side].uses_any(inner))
 }
 
@@ -85,10 +87,6 @@ fn once(Matches { input, column, rows, factors }: Matches, columns: &mut Columns
     let value = columns.like(column);
     let rows = any_row(rows, Vec::new(), value, factors).into();
     input.define(column, Expr::Subquery(Box::new(Subquery { rows, quantifier: Quantifier::Scalar(value.into()) })))
-}
-
-fn for_each_row(Matches { input, column, rows, factors }: Matches) -> Rel {
-    Rel::Product(vec![input, any_row(rows, Vec::new(), column, factors).into()])
 }
 
 fn grouped(Matches { input, column, rows, factors }: Matches, mut ties: Vec<Expr>, columns: &mut Columns) -> Rel {
