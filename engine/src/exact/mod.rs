@@ -55,8 +55,13 @@ impl Exact {
         Ok(chance.map(Chance::probability).filter(|&p| p >= SMALLEST_TRUSTED))
     }
 
+    /// The probability of `value` and its complement, each with its relative precision.
+    pub fn both_sides(&mut self, value: Lineage, budget: &Budget) -> Result<Chance> {
+        self.chance(value, |chance| chance.yes * chance.no, budget)
+    }
+
     pub fn log_probability(&mut self, value: Lineage, budget: &Budget) -> Result<f64> {
-        Ok(self.chance(value, |chance| chance.yes * chance.no, budget)?.ln())
+        Ok(self.both_sides(value, budget)?.ln())
     }
 
     /// The probability of `value` given `evidence`.

@@ -2,10 +2,12 @@
 
 mod chance;
 mod interval;
+mod packed;
 mod wide;
 
 pub use chance::Chance;
 pub use interval::Interval;
+pub use packed::Packed;
 pub use wide::Wide;
 
 use crate::error::{Error, Result};
