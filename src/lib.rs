@@ -18,6 +18,7 @@ extension_sql_file!("../schema/2_confidence.sql", name = "confidence", requires 
 extension_sql_file!("../schema/3_compiled.sql", name = "compiled", requires = ["confidence"]);
 extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", requires = ["compiled"]);
 extension_sql_file!("../schema/5_tracking.sql", name = "tracking", finalize);
+extension_sql_file!("../schema/6_safe_plans.sql", name = "safe_plans", requires = ["confidence"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -61,6 +61,18 @@ fn conf_at_least(value: Option<Value<'_>>, threshold: Option<f64>) -> bool {
     observed(|observe, budget| approx::at_least(or_false(value).into(), threshold, observe, budget))
 }
 
+/// What `conf(value) > threshold` or `>=` would give, for any threshold.
+#[pg_extern(sql = false)]
+fn lineage_conf_exceeds(value: Option<Value<'_>>, threshold: Option<f64>, or_equals: Option<bool>) -> Option<bool> {
+    let (value, least) = (or_false(value), if or_equals? { threshold? } else { threshold?.next_up() });
+    Some(match value.as_event() {
+        Some(event) => event.p >= least,
+        // The server takes NaN to be greater than any number.
+        None if !(0.0..=1.0).contains(&least) => least < 0.0,
+        None => observed(|observe, budget| approx::at_least(value.into(), least, observe, budget)),
+    })
+}
+
 #[pg_extern(sql = false)]
 fn conf_trace(
     value: Option<Value<'_>>,

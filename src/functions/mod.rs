@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod approximate;
+mod chance;
 mod circuits;
 mod confidence;
 mod construct;
