@@ -5,5 +5,6 @@ pub mod datum;
 pub mod encoding;
 pub mod error;
 pub mod host;
+pub mod keys;
 pub mod settings;
 pub mod tree;
