@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use crate::{Aggregation, Aggregator, Column, Columns, Definition, Expr, Function, Groups, Plan, Quantifier, Rel};
+use crate::{
+    Aggregation, Aggregator, Chance, Column, Columns, Definition, Expr, Function, Groups, Plan, Quantifier, Rel,
+};
 
 impl Display for Plan {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
@@ -86,6 +88,8 @@ impl Columns {
                     Function::Equal(_) => format!("Equal({arguments})"),
                     Function::Measure(_, reveals) => format!("{reveals:?}({arguments})"),
                     Function::Boolean(value) | Function::Always(value) => value.to_string(),
+                    Function::Chance(Chance::Event(_)) => format!("Event({arguments})"),
+                    Function::Chance(function) => format!("Chance{function:?}({arguments})"),
                     other => format!("{other:?}({arguments})"),
                 }
             }

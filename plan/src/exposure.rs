@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::{Aggregator, Barrier, Column, Expr, Function, Handle, Plan, Rel, Reveals, Role, Source};
+use crate::{Aggregator, Barrier, Column, Expr, Handle, Plan, Rel, Reveals, Source};
 
 /// How the events of two sources can be related, as far as the catalog tells.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,7 +27,7 @@ pub struct Exposure {
 }
 
 pub fn exposure(plan: &Plan, overlap: impl Fn(Handle, Handle) -> Overlap) -> Exposure {
-    let (everywhere, shows_names) = (uncertain_sources(&plan.root), shows_names(plan));
+    let (everywhere, shows_names) = (uncertain_sources(&plan.root), plan.reveals() == Reveals::Names);
     let mut exposure = Exposure::default();
     plan.root.walk(&mut |rel| {
         let Rel::Barrier(barrier) = rel else { return };
@@ -90,20 +90,4 @@ fn adds_rows(view: &Rel) -> bool {
         Rel::SetOperation(operation) => operation.kind != crate::SetKind::Union && rel.is_uncertain(),
         _ => false,
     })
-}
-
-/// Whether a derived lineage is used for anything but its probability.
-fn shows_names(plan: &Plan) -> bool {
-    let (mut derived, mut measured) = (0, 0);
-    plan.root.walk_expressions(&mut |part| match part {
-        Expr::Call(Function::RowLineage, _) => derived += 1,
-        Expr::Call(Function::Measure(_, Reveals::Probability | Reveals::Logarithm), _) => measured += 1,
-        _ => {}
-    });
-    let uses = plan.uses();
-    let outputs_merged_lineage = |rel: &Rel| {
-        let Rel::SetOperation(it) = rel else { return false };
-        it.roles.iter().zip(&it.operands.columns).any(|(&role, &column)| role == Role::Lineage && uses.of(column) > 0)
-    };
-    derived > measured || plan.root.any(outputs_merged_lineage)
 }

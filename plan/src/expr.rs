@@ -30,7 +30,7 @@ pub struct Opaque {
 }
 
 /// What a function tells of the lineage that it is given.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Reveals {
     Probability,
     /// Its probability, also where that is too small for a float.
@@ -69,6 +69,22 @@ pub enum Function {
     Negate,
     /// The condition that a lineage is not plainly false.
     IsPossible,
+
+    Chance(Chance),
+}
+
+/// A *chance* is a probability and its complement, both precise, which also knows if its lineage is plainly true or false.
+/// A NULL one is plainly false. Wherever one is an argument, a lineage that is easy to solve can be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Chance {
+    /// That independent things all hold.
+    All,
+    /// That none does.
+    Neither,
+    IsPossible,
+    Probability,
+    /// A lineage with the chance. With a column, it is an event of that column's own family, whose key is a second argument.
+    Event(Option<Column>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -95,6 +111,13 @@ pub enum Quantifier {
     Scalar(Expr),
     /// ARRAY(…), or a comparison of rows.
     Other,
+}
+
+impl Column {
+    /// Different for each column of a plan.
+    pub fn number(self) -> u32 {
+        self.0
+    }
 }
 
 impl From<Column> for Expr {

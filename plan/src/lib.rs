@@ -8,12 +8,13 @@ mod display;
 mod error;
 pub mod exposure;
 mod expr;
+pub mod independence;
 mod plan;
 mod rel;
 pub mod rules;
 mod traverse;
 
 pub use error::{Error, Result};
-pub use expr::{Column, Expr, Function, Handle, Opaque, Quantifier, Reveals, Stability, Subquery};
+pub use expr::{Chance, Column, Expr, Function, Handle, Opaque, Quantifier, Reveals, Stability, Subquery};
 pub use plan::{Columns, Plan, Uses};
 pub use rel::*;

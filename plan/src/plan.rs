@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString};
 
-use crate::{Column, Error, Expr, Rel, Result, Scan, Stored};
+use crate::{Column, Error, Expr, Function, Rel, Result, Reveals, Role, Scan, Stored};
 
 /// Copies can double a plan at each level of nesting.
 const MOST_COLUMNS: usize = 100_000;
@@ -120,6 +120,28 @@ impl Uses {
 }
 
 impl Plan {
+    /// The most that a plan, as it was read and pruned, tells of the lineage that is derived for it.
+    pub fn reveals(&self) -> Reveals {
+        let (mut derived, mut measures) = (0, Vec::new());
+        self.root.walk_expressions(&mut |part| match part {
+            Expr::Call(Function::RowLineage, _) => derived += 1,
+            Expr::Call(Function::Measure(_, reveals), _) => measures.push(*reveals),
+            _ => {}
+        });
+        let uses = self.uses();
+        let outputs_merged_lineage = |rel: &Rel| {
+            let Rel::SetOperation(it) = rel else { return false };
+            it.roles
+                .iter()
+                .zip(&it.operands.columns)
+                .any(|(&role, &column)| role == Role::Lineage && uses.of(column) > 0)
+        };
+        match derived > measures.len() || self.root.any(outputs_merged_lineage) {
+            true => Reveals::Names,
+            false => measures.into_iter().max().unwrap_or(Reveals::Probability),
+        }
+    }
+
     pub fn uses(&self) -> Uses {
         let mut uses = Uses::within(&self.root);
         self.outputs.iter().for_each(|&column| uses.add(column));

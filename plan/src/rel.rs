@@ -127,6 +127,8 @@ pub enum Aggregator {
     AnyValue,
     /// The OR, over the rows, of the AND of its arguments.
     AnyRow,
+    /// The chance of `AnyRow`, where the rows and their factors are all independent.
+    Chance,
     /// Some lineage that is as likely as `AnyRow`.
     Summary,
     /// `Summary` of numbered rows. The number comes first, and a row counts unless the last argument holds in some

@@ -90,6 +90,16 @@ impl Rel {
     parts!(inputs, expressions, defined, named, iter);
     parts!(inputs_mut, expressions_mut, defined_mut, named_mut, iter_mut, mut);
 
+    /// Its inputs, and the rows of the subqueries that it defines columns by.
+    pub fn plans_mut(&mut self) -> Vec<&mut Self> {
+        let Self::Extend(input, definitions) = self else { return self.inputs_mut() };
+        let subqueries = definitions.iter_mut().filter_map(|it| match &mut it.value {
+            Expr::Subquery(subquery) => Some(&mut subquery.rows),
+            _ => None,
+        });
+        subqueries.chain([&mut **input]).collect()
+    }
+
     /// The columns that an operator above can use.
     pub fn visible(&self) -> Vec<Column> {
         let mut columns = match self {

@@ -1,8 +1,11 @@
-//! The server's expressions of type `lineage`.
+//! The server's expressions on lineages, and on their chances.
 
 use std::ffi::CStr;
 
 use lineage_engine::lineage::Lineage;
+use lineage_engine::number::Packed;
+use lineage_plan::Chance;
+use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Aggref};
 
 use crate::server::catalog::Catalog;
@@ -11,6 +14,13 @@ use crate::server::tree::{Expr, P, make};
 
 /// Few enough to be the arguments of one aggregate.
 const MOST_FACTORS: usize = 64;
+
+/// How the family starts of an event that stands for a part of a safe plan.
+pub const PART_FAMILY: char = '#';
+
+/// The operators `<>` of two `float8`, and `||` of two `text`.
+const FLOAT8_UNEQUAL: u32 = 671;
+const CONCATENATION: u32 = 654;
 
 impl Catalog {
     pub(super) fn constant(self, value: bool) -> Expr {
@@ -71,5 +81,46 @@ impl Catalog {
     pub(super) fn summary_unless(self, number: Expr, factors: Vec<Expr>, matches: Expr) -> P<Aggref> {
         let arguments = [number].into_iter().chain(self.as_arguments(factors)).chain([matches]);
         make::aggregate(self.function(c"lineage_or_unless", &[pg_sys::INT8OID, pg_sys::ANYOID]), arguments)
+    }
+
+    /// The chance that some row's independent factors all hold.
+    pub(super) fn any_chance(self, factors: Vec<Expr>) -> P<Aggref> {
+        let factors =
+            if factors.is_empty() { vec![self.constant(true)] } else { self.few_chances(factors, Chance::All) };
+        make::aggregate(self.function(c"lineage_chance_or", &[pg_sys::ANYOID]), factors)
+    }
+
+    /// Not too many operands for one call of `function`, to the same effect.
+    fn few_chances(self, mut operands: Vec<Expr>, function: Chance) -> Vec<Expr> {
+        if operands.len() > MOST_FACTORS {
+            let rest = self.chance(function, operands.split_off(MOST_FACTORS - 1));
+            operands.push(if function == Chance::Neither { self.chance(function, vec![rest]) } else { rest });
+        }
+        operands
+    }
+
+    pub(super) fn chance(self, function: Chance, arguments: Vec<Expr>) -> Expr {
+        let of_any = |name, all| make::call(self.function(name, &[pg_sys::ANYOID]), self.few_chances(all, function));
+        match function {
+            Chance::All => of_any(c"lineage_chance", arguments),
+            Chance::Neither => of_any(c"lineage_chance_not", arguments),
+            Chance::Probability => make::call(self.function(c"lineage_chance_conf", &[pg_sys::FLOAT8OID]), arguments),
+            Chance::IsPossible => {
+                let impossible =
+                    make::constant(pg_sys::FLOAT8OID, Packed::FALSE.to_float().into_datum().expect("a float"));
+                make::operator(FLOAT8_UNEQUAL.into(), [arguments[0], impossible])
+            }
+            Chance::Event(family) => {
+                let text = |text: &str| make::constant(pg_sys::TEXTOID, Varlena::text(text).0);
+                let name = family.map_or(text(""), |family| {
+                    let key = make::via_text(arguments[1], pg_sys::TEXTOID, pg_sys::InvalidOid);
+                    make::operator(CONCATENATION.into(), [text(&format!("{PART_FAMILY}{}:", family.number())), key])
+                });
+                make::call(
+                    self.function(c"lineage_chance_event", &[pg_sys::FLOAT8OID, pg_sys::TEXTOID]),
+                    [arguments[0], name],
+                )
+            }
+        }
     }
 }

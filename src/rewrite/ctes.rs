@@ -12,13 +12,13 @@ use pgrx::pg_sys::{self, CommonTableExpr, Oid, Query, RTEKind, RangeTblEntry};
 use super::nature::Alias;
 use crate::server::tree::{Expr, P, Visit, ints, list, make, names, oids, text_of, walk_with_policies};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ctes {
     names: HashSet<CString>,
     twins: HashMap<CString, Twin>,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 struct Twin {
     original: CString,
     alias: Alias,
@@ -41,9 +41,12 @@ fn owners(statement: P<Query>) -> Vec<P<Query>> {
 
 /// The CTE with a name, and how many levels above the last of `queries` it is defined.
 pub fn find(queries: &[P<Query>], name: &CStr) -> (P<CommonTableExpr>, usize) {
+    search(queries, name).expect("a CTE is missing from its query")
+}
+
+fn search(queries: &[P<Query>], name: &CStr) -> Option<(P<CommonTableExpr>, usize)> {
     let defined_in = |query: &P<Query>| query.ctes().into_iter().find(|cte| cte.name() == name);
-    let found = queries.iter().rev().enumerate().find_map(|(level, query)| Some((defined_in(query)?, level)));
-    found.expect("a CTE is missing from its query")
+    queries.iter().rev().enumerate().find_map(|(level, query)| Some((defined_in(query)?, level)))
 }
 
 impl Ctes {
@@ -112,9 +115,16 @@ impl Ctes {
         self.twins.get(cte.name()).map(|twin| twin.alias)
     }
 
+    /// Settles a query as a statement of its own. Returns whether it can be one: whether it reads only CTEs that it has,
+    /// and no twin that is yet to be rewritten.
+    pub fn settle_alone(&self, query: P<Query>) -> bool {
+        let is_twin = |cte: P<CommonTableExpr>| self.twins.contains_key(cte.name());
+        set_levels(query) && self.settle(query).is_ok() && !owners(query).into_iter().flat_map(P::ctes).any(is_twin)
+    }
+
     /// Gives each reference its level and each CTE its count of readers, as the parser does, and drops those with none.
     pub fn settle(&self, statement: P<Query>) -> Result<()> {
-        set_levels(statement);
+        assert!(set_levels(statement), "a CTE is missing from its query");
         for mut owner in owners(statement).into_iter().rev() {
             count_readers(owner);
             let live: Vec<_> = owner.ctes().into_iter().filter(|it| it.cterefcount > 0 || !it.is_select()).collect();
@@ -136,16 +146,18 @@ pub fn is_repeatable(query: P<Query>) -> bool {
     super::parts::stability(query.node()) == lineage_plan::Stability::Stable
 }
 
-fn set_levels(statement: P<Query>) {
+/// Returns whether each CTE that is read was found.
+fn set_levels(statement: P<Query>) -> bool {
     let mut queries = vec![statement];
-    walk_with_policies(statement, |node, depth| {
+    !walk_with_policies(statement, |node, depth| {
         queries.truncate(depth as usize + 1);
         if let Some(mut entry) = reference(node) {
-            entry.ctelevelsup = find(&queries, text_of(entry.ctename)).1 as u32;
+            let Some((_, level)) = search(&queries, text_of(entry.ctename)) else { return Visit::Stop };
+            entry.ctelevelsup = level as u32;
         }
         queries.extend(node.cast::<Query>());
         Visit::Enter
-    });
+    })
 }
 
 /// A CTE that nothing reads does not count as a reader. Each reads only those before it, or itself.

@@ -63,8 +63,6 @@ fn prepare(query: P<Query>) -> Option<Requirements> {
         inlining::examine(query, &mut Default::default());
     }
     let requirements = statement::rewrite(query, Catalog::beside(marker?.function()));
-    // The planner shows a view's statistics to the user's operators, unless it knows that the view is forbidden.
-    requirements.permissions.of_views().check();
     if requirements.withholds_names {
         error::withhold_names();
     }

@@ -8,8 +8,7 @@ use pgrx::pg_sys::{
     self, FuncExpr, NamedArgExpr, Oid, PlannerGlobal, PlannerInfo, Query, RangeTblEntry, RangeTblFunction,
 };
 
-use super::marker::is_built_in;
-use super::statement::find_marker;
+use super::marker::{find_marker, is_built_in};
 use crate::server::tree::{Expr, P, Visit, items, list, make, walk_with_policies};
 
 thread_local!(static KEPT_WHOLE: RefCell<BTreeSet<u32>> = const { RefCell::new(BTreeSet::new()) });

@@ -11,7 +11,7 @@ use pgrx::pg_sys::{
 };
 
 use crate::server::catalog::{Catalog, function_in, signature};
-use crate::server::tree::{Expr, P, any_in, any_in_level, items, text_of};
+use crate::server::tree::{Expr, P, Visit, any_in, any_in_level, items, text_of, walk_with_policies};
 
 const SUPPORT: &CStr = c"lineage_marker_support";
 
@@ -79,6 +79,16 @@ impl Marker {
         };
         Some((function, reveals))
     }
+}
+
+/// The first marker at any depth.
+pub(super) fn find_marker(statement: P<Query>) -> Option<Marker> {
+    let mut marker = None;
+    walk_with_policies(statement, |node, _| {
+        marker = Marker::of(node);
+        if marker.is_some() { Visit::Stop } else { Visit::Enter }
+    });
+    marker
 }
 
 /// Whether a query asks for its own lineage, and so has to be rewritten.

@@ -53,6 +53,12 @@ impl Privileges {
         Self { permissions: asked_by(statement), ..Self::default() }
     }
 
+    /// The planner shows a view's statistics to the user's operators, unless it knows that the view is forbidden. So this
+    /// comes before anything is planned.
+    pub fn check_views(&self) {
+        self.permissions.iter().copied().filter(|it| it.is_of_view()).collect::<Permissions>().check();
+    }
+
     pub fn add(&mut self, more: impl IntoIterator<Item = Permission>) {
         self.permissions.extend(more);
     }
@@ -97,7 +103,7 @@ fn overlap(sources: [Handle; 2], parts: &Parts, catalog: Catalog) -> Overlap {
     let tables = sources.map(|it| Some(parts.entry(it).entry).filter(|it| it.rtekind == RTEKind::RTE_RELATION));
     let [Some(a), Some(b)] = tables.map(|entry| entry.map(|it| it.relid)) else { return Overlap::Unknown };
     match [a, b].map(|table| events_of(table, catalog)) {
-        [Some(own), Some(other)] if a == b || own.is_disjoint_from(&other) => Overlap::Harmless,
+        [Some(own), Some(other)] if a == b || own.stem() != other.stem() => Overlap::Harmless,
         _ if a == b => Overlap::SameTable,
         _ => Overlap::Unknown,
     }

@@ -4,7 +4,7 @@ use lineage_plan::{Error, Result, rules};
 use pgrx::pg_sys::{self, CmdType, CommonTableExpr, Query, RangeTblEntry};
 
 use super::ctes::Ctes;
-use super::marker::{Marker, asks_for_lineage};
+use super::marker::asks_for_lineage;
 use super::nature::Natures;
 use super::privileges::{Privileges, Requirements};
 use super::read::{Context, Purpose, Wanted, read};
@@ -25,22 +25,18 @@ struct Rewriter {
 /// Gives the statement's CTEs names of their own.
 pub fn context_of(statement: P<Query>, catalog: Catalog) -> Context {
     let mut ctes = Ctes::default();
-    Context { catalog, natures: Natures::new(catalog, ctes.name_apart(statement)), ctes }
-}
-
-/// The first marker at any depth.
-pub fn find_marker(statement: P<Query>) -> Option<Marker> {
-    let mut marker = None;
-    walk_with_policies(statement, |node, _| {
-        marker = Marker::of(node);
-        if marker.is_some() { Visit::Stop } else { Visit::Enter }
-    });
-    marker
+    Context {
+        catalog,
+        natures: Natures::new(catalog, ctes.name_apart(statement)),
+        ctes,
+        takes_shortcuts: shortcuts::are_allowed(catalog),
+    }
 }
 
 pub fn rewrite(statement: P<Query>, catalog: Catalog) -> Requirements {
     let has_barrier = any_in(statement, |node, _| node.cast::<RangeTblEntry>().is_some_and(|it| it.security_barrier));
     let (privileges, context) = (Privileges::of(statement), context_of(statement, catalog));
+    privileges.check_views();
     let mut rewriter = Rewriter { context, privileges, has_barrier, enclosing: Vec::new() };
     rewriter.visit(statement, Wanted::Result);
     rewriter.context.ctes.settle(statement).unwrap_or_else(|error| refuse(error));
@@ -97,10 +93,12 @@ impl Rewriter {
         }
         let mut reading = read(query, &self.enclosing, wanted, Purpose::Rewrite, &mut self.context)?;
         self.privileges.add(std::mem::take(&mut reading.permissions));
-        rules::make_explicit(&mut reading.plan)?;
-        shortcuts::take(&mut reading, catalog);
+        let reveals = rules::make_explicit(&mut reading.plan)?;
+        if self.context.takes_shortcuts {
+            shortcuts::take(&mut reading, reveals, &self.context);
+        }
         rules::finish(&mut reading.plan);
-        put_in_place(query, write(&reading.plan, &reading, &mut self.context));
+        put_in_place(query, write(&reading.plan, &reading, catalog, &mut self.context.ctes));
         Ok(())
     }
 }

@@ -4,6 +4,7 @@ use std::ffi::CStr;
 
 use pgrx::pg_sys::{self, Const, FLOAT8OID, FuncExpr, INT8OID, NamedArgExpr, Oid, TEXTOID, Var};
 
+use super::key::{types_within, what_rewrites};
 use super::system::Lock;
 use super::table::{Column, Form, Table};
 use crate::server::catalog::{Catalog, function_in};
@@ -24,13 +25,15 @@ pub enum Kind {
 pub struct Events {
     pub family: String,
     pub kind: Kind,
+    /// Rows that differ on any of these columns have different variables.
+    pub named_by: Vec<i16>,
 }
 
 impl Events {
-    /// Whether no name can be in both. A name starts with its family and a bracket, which a family may have in it too.
-    pub fn is_disjoint_from(&self, other: &Self) -> bool {
-        let [own, other] = [self, other].map(|it| format!("{}(", it.family));
-        !own.starts_with(&other) && !other.starts_with(&own)
+    /// Tables with different stems have no name in common. A name is a family and a key in brackets, but a family may have
+    /// a bracket too.
+    pub fn stem(&self) -> &str {
+        self.family.split('(').next().unwrap_or_default()
     }
 }
 
@@ -58,7 +61,15 @@ impl Generator {
         let is_called = |name, types| function_in(catalog.schema, name, types) == Some(call.funcid);
         let &(_, _, kind) = CONSTRUCTORS.iter().find(|&&(name, types, _)| is_called(name, types))?;
         let [family, keys @ .., _probability] = &in_declared_order(call)[..] else { return None };
-        Some(Self { events: Events { family: constant_text(*family)?, kind }, keys: keys.to_vec(), call, table })
+        let variable = if kind == Kind::Exclusive { &keys[..keys.len() - 1] } else { keys };
+        let parts = variable.iter().flat_map(|&key| key_parts(key, catalog).unwrap_or(vec![key]));
+        let named_by = parts.filter_map(lasting_column).collect();
+        Some(Self {
+            events: Events { family: constant_text(*family)?, kind, named_by },
+            keys: keys.to_vec(),
+            call,
+            table,
+        })
     }
 
     /// The values that tell one row from another, if `lineage_key` writes them, as it does in a tracked table.
@@ -81,6 +92,14 @@ impl Generator {
         let has_own_column = any_in(self.call, |node, _| node.cast().is_some_and(|var| renumber(var).is_none()));
         !has_own_column && self.call.equals(ancestor.call)
     }
+}
+
+/// The column that a part of a key is, unless the text of its values can change while the rows keep their old names.
+fn lasting_column(part: Expr) -> Option<i16> {
+    let is_widening = |call: &P<FuncExpr>| [pg_sys::F_INT8_INT4, pg_sys::F_INT8_INT2].contains(&call.funcid.to_u32());
+    let bare = part.cast::<FuncExpr>().filter(is_widening).map_or(part, |call| items(call.args)[0]);
+    let column = bare.unrelabelled().cast::<Var>().filter(|var| var.varattno > 0)?;
+    types_within(column.vartype).into_iter().all(|it| what_rewrites(it).is_none()).then_some(column.varattno)
 }
 
 /// A call's arguments, also where they were passed by name.

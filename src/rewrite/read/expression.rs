@@ -42,6 +42,12 @@ impl Reader<'_> {
             let test = Function::Is(value).of([self.condition(operand)?]);
             return Ok(if holds { test } else { Function::Not.of([test]) });
         }
+        if let Some(threshold) = self.as_threshold(node) {
+            return self.threshold(threshold);
+        }
+        if let Some(equality) = node.cast::<OpExpr>().and_then(negator).filter(|&it| is_grouping_equality(it)) {
+            return Ok(Function::Not.of([self.equality(equality)?]));
+        }
         match node.cast::<OpExpr>().map(of_instants).filter(|&it| is_grouping_equality(it)) {
             Some(equality) => self.equality(equality),
             None => self.value(node),
@@ -221,6 +227,15 @@ fn truth_test(node: Node) -> Option<(Node, Option<bool>, bool)> {
         _ => (None, false),
     };
     Some((P::at(test.arg), value, holds))
+}
+
+/// The comparison that is true where this one is false.
+fn negator(test: P<OpExpr>) -> Option<P<OpExpr>> {
+    // SAFETY: catalog lookups.
+    unsafe {
+        let opno = Some(pg_sys::get_negator(test.opno)).filter(|&it| it != pg_sys::InvalidOid)?;
+        Some(P::new(OpExpr { opno, opfuncid: pg_sys::get_opcode(opno), ..*test }))
+    }
 }
 
 /// An equality that joins `timestamptz` with `timestamp` or `date`, with its conversion spelt out. Where clocks go forward,

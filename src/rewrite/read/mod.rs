@@ -8,6 +8,7 @@ mod from;
 mod grouping;
 mod select;
 mod set_operation;
+mod threshold;
 
 use std::collections::HashMap;
 
@@ -25,6 +26,7 @@ pub struct Context {
     pub catalog: Catalog,
     pub natures: Natures,
     pub ctes: Ctes,
+    pub takes_shortcuts: bool,
 }
 
 /// How to read a CTE whose lineage has to be derived.

@@ -1,15 +1,22 @@
 //! The rules that only make a query faster, with what they need to know of the server.
 
-use super::read::Reading;
+mod facts;
+mod safe_plan;
+
+use lineage_plan::Reveals;
+
+use super::read::{Context, Reading};
 use crate::server::catalog::{Catalog, function_in};
 use crate::server::settings;
 
-/// Improves a plan whose lineage is explicit.
-pub fn take(_reading: &mut Reading, catalog: Catalog) {
-    if !are_allowed(catalog) {}
+/// They call functions that a database has only once it is updated from 0.1.0.
+pub fn are_allowed(catalog: Catalog) -> bool {
+    settings::takes_shortcuts() && function_in(catalog.schema, c"lineage_rewrite", &[pgrx::pg_sys::TEXTOID]).is_some()
 }
 
-/// They call functions that a database has only once it is updated from 0.1.0.
-fn are_allowed(catalog: Catalog) -> bool {
-    settings::takes_shortcuts() && function_in(catalog.schema, c"lineage_rewrite", &[pgrx::pg_sys::TEXTOID]).is_some()
+/// Improves a plan whose lineage is explicit, and of which the query asks no more than `reveals`.
+pub fn take(reading: &mut Reading, reveals: Reveals, context: &Context) {
+    if reveals == Reveals::Probability {
+        safe_plan::choose(reading, context);
+    }
 }

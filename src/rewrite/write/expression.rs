@@ -54,7 +54,8 @@ impl Writer<'_> {
             Function::Is(None) => make::is(arguments[0], BoolTestType::IS_UNKNOWN),
             Function::IsNull => make::is_null(arguments[0]),
             Function::If => {
-                make::case(arguments[0], catalog.as_lineage(arguments[1]), catalog.as_lineage(arguments[2]))
+                let [then, otherwise] = [arguments[1], arguments[2]].map(|it| make::cast(it, it.base_type(), -1));
+                make::case(arguments[0], then, otherwise)
             }
             Function::RowLineage => unreachable!("the rules leave no marker"),
             Function::Measure(template, _) => {
@@ -65,6 +66,7 @@ impl Writer<'_> {
             Function::Conjoin => catalog.and(&arguments),
             Function::Disjoin => catalog.or(&arguments),
             Function::Negate => catalog.not(arguments[0]),
+            Function::Chance(function) => catalog.chance(function, arguments),
             Function::IsPossible => catalog.is_possible(arguments[0]),
         }
     }

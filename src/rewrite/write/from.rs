@@ -63,7 +63,10 @@ impl Writer<'_> {
             query.hasForUpdate = true;
         }
         for &(column, number) in &source.columns {
-            self.scope().values.insert(column, make::var_like(index, number, part.columns[&number]));
+            // A rule may have added a column that the query did not use.
+            let model =
+                part.columns.get(&number).copied().unwrap_or_else(|| make::vars_of(query, index)[number as usize - 1]);
+            self.scope().values.insert(column, make::var_like(index, number, model));
         }
         make::reference(index)
     }

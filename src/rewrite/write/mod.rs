@@ -14,7 +14,7 @@ use pgrx::pg_sys::{Query, TargetEntry};
 
 use super::ctes::Ctes;
 use super::parts::Parts;
-use super::read::{Context, Reading};
+use super::read::Reading;
 use crate::server::catalog::Catalog;
 use crate::server::tree::{self, Expr as Node, P};
 
@@ -40,10 +40,10 @@ struct Writer<'a> {
 }
 
 /// The levels and counts of its CTEs are left for [`Ctes::settle`].
-pub fn write(plan: &Plan, reading: &Reading, context: &mut Context) -> P<Query> {
-    let (Reading { parts, outer, .. }, Context { catalog, ctes, .. }) = (reading, context);
+pub fn write(plan: &Plan, reading: &Reading, catalog: Catalog, ctes: &mut Ctes) -> P<Query> {
+    let Reading { parts, outer, .. } = reading;
     let (columns, uses, (scopes, stored)) = (&plan.columns, plan.uses(), Default::default());
-    Writer { catalog: *catalog, parts, columns, uses, outer, scopes, ctes, stored }.select(&plan.root, &plan.outputs)
+    Writer { catalog, parts, columns, uses, outer, scopes, ctes, stored }.select(&plan.root, &plan.outputs)
 }
 
 impl Writer<'_> {

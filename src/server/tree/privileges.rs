@@ -120,10 +120,6 @@ impl Permissions {
         items(self.entries).into_iter().zip(items(self.holders)).map(|(entry, holder)| Permission { entry, holder })
     }
 
-    pub fn of_views(self) -> Self {
-        self.all().filter(|it| it.is_of_view()).collect()
-    }
-
     /// Raises the server's error unless all are granted.
     pub fn check(self) {
         // SAFETY: each entry has its holder, at the place that it names.
