@@ -6,10 +6,13 @@
 
 mod claims;
 mod guard;
+mod guarded;
 mod report;
 mod rows;
+mod scope;
 mod sums;
 mod trigger;
 
-pub use guard::{admit, adopt_triggers, guard, is_guarded, modernise, remove_stale_triggers, warn_of_foreign_tables};
+pub use guard::{admit, adopt_triggers, guard, modernise, remove_stale_triggers, warn_of_foreign_tables};
+pub use guarded::is_guarded;
 pub use sums::check_table;

@@ -6,7 +6,7 @@ use pgrx::PgSqlErrorCode::ERRCODE_CHECK_VIOLATION;
 use pgrx::pg_sys::{self, AclResult::ACLCHECK_OK};
 
 use super::rows::View;
-use super::sums::{LIMIT, Scope};
+use super::scope::{LIMIT, Scope};
 use crate::server::catalog::Catalog;
 use crate::server::error::raise;
 use crate::server::host::compute;

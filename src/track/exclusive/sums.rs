@@ -1,22 +1,18 @@
 //! Deciding whether a choice's rows fit, however the other running transactions end.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use lineage_engine::lineage::Atom;
 use pgrx::check_for_interrupts;
 use pgrx::pg_sys::{self, TransactionId};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::claims;
-use super::guard::guarded_roots;
 use super::report::Excess;
 use super::rows::{Presence, Store, View};
+use super::scope::{LIMIT, Scope};
 use crate::server::catalog::Catalog;
 use crate::track::system::Lock;
 use crate::track::table::Table;
-
-/// The most that a choice's rows may sum to. It allows for rounding, as a lineage does.
-pub const LIMIT: f64 = 1.000_001_000_000_000_4;
 
 /// What it costs to look up a choice in one table, in rows read.
 const PROBE_COST: u64 = 8;
@@ -27,78 +23,27 @@ const LEAST_BEFORE_SURVEY: u64 = 1000;
 /// A choice with this many rows is remembered, or each of them would add up all the others.
 const ROWS_WORTH_REMEMBERING: u64 = 16;
 
-/// The rows that a table's own are summed with: those of its guarded ancestors, and of all beneath them.
-pub struct Scope {
-    pub roots: Vec<Table>,
-    stores: Vec<Store>,
-}
-
-impl Scope {
-    pub fn around(table: Table, lock: Lock, catalog: Catalog) -> Self {
-        let (roots, mut seen) = (guarded_roots(table, catalog), HashSet::new());
-        // A partition that is being detached still has its parent, but is no longer among that one's members.
-        let members =
-            roots.iter().chain([&table]).flat_map(|top| top.members(lock)).filter(|&member| seen.insert(member));
-        let stores = members.filter_map(|member| Store::of(member, catalog)).collect();
-        Self { roots, stores }
-    }
-
-    /// Visits the rows of one choice, or of all. Returns how many rows it had to read.
-    pub fn scan(&self, choice: Option<&[u8]>, view: View, mut visit: impl FnMut(Atom, Presence)) -> u64 {
-        self.stores.iter().map(|store| store.scan(choice, view, &mut visit)).sum()
-    }
-
-    fn rows(&self) -> u64 {
-        self.stores.iter().map(|store| store.rows).sum()
-    }
-
-    /// How many scans it takes to sum every choice within `maintenance_work_mem`.
-    fn passes(&self) -> u64 {
-        const BYTES_PER_SUM: u64 = 32;
-        // SAFETY: a setting, which only this thread writes.
-        let memory = unsafe { pg_sys::maintenance_work_mem } as u64 * 1024;
-        (self.rows() * BYTES_PER_SUM).div_ceil(memory).max(1)
-    }
-
-    /// Returns once the choice is sure to fit, with how many rows that took to find; or raises the error.
-    fn settle(&self, choice: &[u8], catalog: Catalog) -> u64 {
-        loop {
-            check_for_interrupts!();
-            let tally = claims::in_turn(choice, || {
-                let tally = Tally::of(self, choice);
-                if tally.at_most() <= LIMIT {
-                    claims::claim(choice);
-                }
-                tally
-            });
+/// Returns once the choice is sure to fit, with how many rows that took to find; or raises the error.
+fn settle(scope: &Scope, choice: &[u8], catalog: Catalog) -> u64 {
+    loop {
+        check_for_interrupts!();
+        let tally = claims::in_turn(choice, || {
+            let tally = Tally::of(scope, choice);
             if tally.at_most() <= LIMIT {
-                return tally.rows_read;
+                claims::claim(choice);
             }
-            if claims::while_stalled(|| tally.deciding_writer().map(claims::wait_for)).is_some() {
-                continue;
-            }
-            // A row that was updated meanwhile may have been counted twice, so count again before failing.
-            if let Some(excess) = Excess::of(self, choice) {
-                excess.raise(self, catalog);
-            }
+            tally
+        });
+        if tally.at_most() <= LIMIT {
+            return tally.rows_read;
         }
-    }
-
-    /// The hashes of all the choices that might not fit.
-    pub fn suspects(&self) -> HashSet<u64> {
-        let passes = self.passes();
-        let mut suspects = HashSet::new();
-        for pass in 0..passes {
-            let mut sums = HashMap::<u64, f64>::new();
-            self.scan(None, View::Unfinished, |atom, _| {
-                let hash = xxh3_64(atom.name);
-                if hash % passes == pass {
-                    *sums.entry(hash).or_default() += atom.p;
-                }
-            });
-            suspects.extend(sums.into_iter().filter(|&(_, sum)| sum > LIMIT).map(|(hash, _)| hash));
+        if claims::while_stalled(|| tally.deciding_writer().map(claims::wait_for)).is_some() {
+            continue;
         }
-        suspects
+        // A row that was updated meanwhile may have been counted twice, so count again before failing.
+        if let Some(excess) = Excess::of(scope, choice) {
+            excess.raise(scope, catalog);
+        }
     }
 }
 
@@ -188,8 +133,8 @@ impl Checker {
         }
         let is_cleared = self.suspects.as_ref().is_some_and(|suspects| !suspects.contains(&xxh3_64(choice)));
         if !is_cleared && !self.large_and_checked.contains(choice) {
-            let rows = self.scope.settle(choice, self.catalog);
-            self.spent += rows + PROBE_COST * self.scope.stores.len() as u64;
+            let rows = settle(&self.scope, choice, self.catalog);
+            self.spent += rows + PROBE_COST * self.scope.tables() as u64;
             if rows >= ROWS_WORTH_REMEMBERING {
                 self.large_and_checked.insert(choice.into());
             }

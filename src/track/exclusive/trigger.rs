@@ -12,7 +12,7 @@ use pgrx::pg_sys::{self, CommandId, FunctionCallInfo, MemoryContext, Transaction
 use pgrx::prelude::*;
 
 use super::claims::this_transaction;
-use super::guard::guarded_roots;
+use super::guarded::guarded_roots;
 use super::rows::with_outcome;
 use super::sums::Checker;
 use crate::server::catalog::Catalog;
