@@ -127,9 +127,11 @@ def check_rewrites(db, cases):
                 check_rewrite(db, statement)
 
 
+@pytest.mark.parametrize("shortcuts", ["on", "off"])
 @pytest.mark.parametrize("seed", range(ROUNDS))
-def test_random_queries(db, seed):
+def test_random_queries(db, seed, shortcuts):
     probabilities, cases = random_round(db, seed)
+    db.execute(f"SET pg_lineage.shortcuts = {shortcuts}")
     uncertain = [check_worlds(db, case, probabilities) for case in cases]
     # Every tracked table may have come out empty.
     assert any(uncertain) or len(probabilities) == 1
