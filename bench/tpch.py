@@ -14,6 +14,7 @@ from scripts.cluster import Cluster
 
 TABLES = ("region", "nation", "supplier", "customer", "part", "partsupp", "orders", "lineitem")
 APPROXIMATE = ("late", "green")
+PARTS = ("plain", "nested", "written", "memory")
 
 
 @dataclass
@@ -40,10 +41,12 @@ class Query:
         return self.text.replace("conf()", f"conf(lineage_or({joined}))")
 
 
-def queries() -> list[Query]:
-    texts = dict(re.findall(r"^-- ([\w-]+): .*\n(SELECT .*);$", (DATA / "tpch/queries.sql").read_text(), re.MULTILINE))
+def queries(file: str = "queries.sql") -> list[Query]:
+    texts = dict(re.findall(r"^-- ([\w-]+): .*\n(SELECT .*);$", (DATA / "tpch" / file).read_text(), re.MULTILINE))
     known = csv.reader((DATA / "tpch/answers.tsv").read_text().splitlines()[1:], delimiter="\t")
-    return [Query(name, texts[name], int(count), float(total), float(slack)) for name, count, total, slack in known]
+    return [
+        Query(name, texts[name], int(n), float(total), float(gap)) for name, n, total, gap in known if name in texts
+    ]
 
 
 def load(cluster: Cluster, connection: Connection, scale: float) -> None:
@@ -117,13 +120,15 @@ def memory(cluster: Cluster, connection: Connection) -> None:
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="tpch", description=__doc__)
     parser.add_argument("--scale", type=float, default=0.1, help="answers are checked at 0.1")
-    parser.add_argument("parts", nargs="*", default=["plain", "written", "memory"], help="plain, written or memory")
+    parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
     options = parser.parse_args(arguments)
     with database({"shared_buffers": "4GB"}) as (cluster, connection):
         load(cluster, connection, options.scale)
         title = f"TPC-H at scale {options.scale:g}"
         if "plain" in options.parts:
             compare(connection, f"{title}, plain SQL", [(it, it.plain()) for it in queries()], options.scale)
+        if "nested" in options.parts:
+            compare(connection, f"{title}, nested", [(it, it.plain()) for it in queries("nested.sql")], options.scale)
         if "written" in options.parts:
             explicit = [(query, text) for query in queries() if (text := query.explicit())]
             compare(connection, f"{title}, lineage written out", explicit, options.scale)
