@@ -1,4 +1,4 @@
-"""Safe plans against possible worlds: on joins with groups of several rows, and on tables that only look independent."""
+"""Safe plans against possible worlds: on joins with groups of several rows, and tables that only look independent."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ from random import Random
 
 import pytest
 
-from tests.rewriting import roughly, sorted_rows
+from tests.rewriting import check_rewrite, roughly, sorted_rows
 from tests.support import one
 
 ROUNDS = int(os.environ.get("ROUNDS", "8"))
@@ -102,12 +102,10 @@ class Block:
         """Each way to give the variables values, and the worlds in which it is a match."""
         for rows in itertools.product(*(worlds.rows[table] for table, _, _ in self.atoms)):
             values, held = dict(outer), worlds.all
-            pairs = (
-                it for atom, (row, _) in zip(self.atoms, rows, strict=True) for it in zip(atom[2], row, strict=True)
-            )
-            if not all(
-                value == (term if isinstance(term, int) else values.setdefault(term, value)) for term, value in pairs
-            ):
+            terms, cells = [it for atom in self.atoms for it in atom[2]], [it for row, _ in rows for it in row]
+            for term, cell in zip(terms, cells, strict=True):
+                values.setdefault(term, term if isinstance(term, int) else cell)
+            if [values[term] for term in terms] != cells:
                 continue
             if any(values[a] == values[b] for a, b in self.unequal):
                 continue
@@ -227,6 +225,18 @@ def test_the_safe_part_of_an_unsafe_query_is_collapsed(db):
     assert builds_formulas(db, query)
     assert "lineage_chance_or" in rewritten(db, query)
     assert sorted_rows(db.execute(query)) == roughly(without_shortcuts(db, query))
+
+
+@pytest.mark.parametrize("ties", ["b.x = a.x AND b.y <> a.y", "b.y <> a.y", "a.x = b.x AND b.id <> a.id"])
+@pytest.mark.parametrize("negation", ["", "NOT"])
+def test_the_other_rows_of_a_table_are_a_window(db, ties, negation):
+    db.execute("CREATE TABLE m (id serial PRIMARY KEY, x int, y text, p float8); SELECT lineage_track('m', 'p')")
+    db.execute("""INSERT INTO m (x, y, p) SELECT x, y, (id + x) / 10. FROM generate_series(1, 2) id,
+        unnest('{1,2,3}'::int[]) x, unnest('{a,b,NULL}'::text[]) y; UPDATE m SET x = nullif(x, 3)""")
+    query = f"SELECT id, conf() FROM m a WHERE {negation} EXISTS (SELECT FROM m b WHERE {ties})"
+    assert "EXCLUDE GROUP" in rewritten(db, query)
+    assert sorted_rows(db.execute(query)) == roughly(without_shortcuts(db, query))
+    check_rewrite(db, query)
 
 
 def test_a_million_rare_events_and_their_complement_stay_precise(db):

@@ -42,6 +42,15 @@ impl Columns {
                 format!("Aggregate by ({keys}) {}", listed(&it.aggregations, |it| self.aggregation(it)))
             }
             Rel::Window(it) => format!("Window {}", listed(&it.calls, |it| self.definition(it))),
+            Rel::Over(it) => {
+                let [partition, order] =
+                    [&it.partition, &it.order].map(|all| listed(all, |it| self.expression(&it.value)));
+                format!(
+                    "Over {:?} ({partition}; {order}) {}",
+                    it.span,
+                    listed(&it.aggregations, |it| self.aggregation(it))
+                )
+            }
             Rel::Number(..) => format!("Number {}", defined()),
             Rel::Sort(_) => format!("Sort {}", expressions()),
             Rel::Limit(_) => "Limit".into(),

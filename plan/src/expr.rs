@@ -164,6 +164,11 @@ impl Expr {
         if operands.len() > 1 { Self::Call(function, operands) } else { operands.pop().unwrap_or(identity) }
     }
 
+    /// The AND of some conditions, unless there are none.
+    pub fn all(mut conditions: Vec<Self>) -> Option<Self> {
+        if conditions.len() > 1 { Some(Self::Call(Function::And, conditions)) } else { conditions.pop() }
+    }
+
     /// The operands of its top-level ANDs.
     pub fn into_conjuncts(self) -> Vec<Self> {
         match self {

@@ -15,6 +15,7 @@ pub enum Rel {
     Extend(Box<Rel>, Vec<Definition>),
     Aggregate(Box<Aggregate>),
     Window(Box<Window>),
+    Over(Box<Over>),
     /// A column that is different in each row.
     Number(Box<Rel>, Column),
     Sort(Box<Sort>),
@@ -139,7 +140,24 @@ pub enum Aggregator {
 #[derive(Clone, Debug, PartialEq)]
 pub struct SortKey {
     pub value: Expr,
-    pub ordering: Handle,
+    /// If the query says; otherwise ascending, as the type usually is.
+    pub ordering: Option<Handle>,
+}
+
+/// Gives each row aggregates of other rows in its partition: the window functions that rules make.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Over {
+    pub input: Rel,
+    pub partition: Vec<SortKey>,
+    pub order: Vec<SortKey>,
+    pub span: Span,
+    pub aggregations: Vec<Aggregation>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Span {
+    /// All but the row's peers.
+    Unequal,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -254,6 +272,22 @@ pub struct Matches {
     pub factors: Vec<Expr>,
 }
 
+impl Source {
+    /// The column with a number, which it gains if it lacks it.
+    pub fn column(&mut self, number: i16, new: impl FnOnce() -> Column) -> Column {
+        self.columns.iter().find(|it| it.1 == number).map(|it| it.0).unwrap_or_else(|| {
+            self.columns.push((new(), number));
+            self.columns[self.columns.len() - 1].0
+        })
+    }
+}
+
+impl SortKey {
+    pub fn usual(value: Expr) -> Self {
+        Self { value, ordering: None }
+    }
+}
+
 impl Key {
     /// A column that stays visible.
     pub fn on(column: Column) -> Self {
@@ -277,6 +311,13 @@ impl Aggregation {
 impl Aggregate {
     pub fn merging(input: Rel, keys: Vec<Key>, aggregations: Vec<Aggregation>) -> Self {
         Self { input, keys, carried: Vec::new(), aggregations, groups: Groups::Merged }
+    }
+
+    /// If it only puts numbered rows together again after a left join: those rows, and the join.
+    pub fn numbered_join(&self) -> Option<(&Rel, &Join)> {
+        let ([key], Rel::Join(join)) = (&self.keys[..], &self.input) else { return None };
+        let Rel::Number(rows, number) = &join.sides[0] else { return None };
+        (join.kind == JoinKind::Left && key.value == (*number).into()).then_some((rows, join))
     }
 }
 

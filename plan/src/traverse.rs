@@ -18,6 +18,7 @@ macro_rules! parts {
                 }
                 Self::Aggregate(it) => vec![&$($mut)? it.input],
                 Self::Window(it) => vec![&$($mut)? it.input],
+                Self::Over(it) => vec![&$($mut)? it.input],
                 Self::Sort(it) => vec![&$($mut)? it.input],
                 Self::Limit(it) => vec![&$($mut)? it.input],
                 Self::Barrier(it) => vec![&$($mut)? it.input],
@@ -45,6 +46,10 @@ macro_rules! parts {
                     });
                     it.calls.$iter().map(|call| &$($mut)? call.value).chain(framing).collect()
                 }
+                Self::Over(it) => {
+                    let arguments = it.aggregations.$iter().flat_map(|it| it.arguments.$iter().chain(it.filter.$iter()));
+                    it.partition.$iter().chain(it.order.$iter()).map(|key| &$($mut)? key.value).chain(arguments).collect()
+                }
                 Self::Sort(it) => it.order.$iter().chain(it.distinct_on.$iter()).map(|it| &$($mut)? it.value).collect(),
                 Self::Limit(it) => it.offset.$iter().chain(it.count.$iter()).collect(),
                 Self::With(_, ctes) => ctes.$iter().flat_map(|cte| cte.arguments.$iter()).collect(),
@@ -65,6 +70,7 @@ macro_rules! parts {
                     it.keys.$iter().map(|key| &$($mut)? key.column).chain(results).collect()
                 }
                 Self::Window(it) => it.calls.$iter().map(|call| &$($mut)? call.column).collect(),
+                Self::Over(it) => it.aggregations.$iter().map(|it| &$($mut)? it.column).collect(),
                 Self::Union(union) => union.columns.$iter().collect(),
                 Self::SetOperation(it) => it.operands.columns.$iter().collect(),
                 Self::Matches(it) => vec![&$($mut)? it.column],

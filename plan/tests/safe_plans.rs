@@ -6,13 +6,14 @@ use common::{Builder, exists, from, not};
 use expect_test::expect;
 use lineage_plan::independence::{Events, Facts, Table, Type};
 use lineage_plan::rules::factorise::{self, Timing};
-use lineage_plan::rules::{self, collapse, prune};
+use lineage_plan::rules::{self, by_key, collapse, others, prune};
 use lineage_plan::*;
 
 /// The facts of tables of integers, each with its family and how many of its first columns are its key.
 fn tracked(tables: &[(usize, i16)]) -> Facts {
     let table = |&(family, width): &(usize, i16)| Table {
         relation: family as u32,
+        is_whole: true,
         keys: vec![(1..=width).collect()],
         types: (1..=4).map(|number| (number, Type { identity: (23, 0), is_exact: true })).collect(),
         events: Some(Events { family, named_by: (1..=width).collect() }),
@@ -26,6 +27,8 @@ fn safe(mut plan: Plan, facts: &Facts) -> String {
     prune::apply(&mut plan);
     collapse::apply(&mut plan, facts);
     collapse::name_parts(&mut plan, facts);
+    others::apply(&mut plan, facts);
+    by_key::apply(&mut plan, facts);
     plan.to_string()
 }
 
@@ -149,4 +152,44 @@ fn a_subquery_that_no_condition_ties_is_run_for_all_stored_rows() {
                             Source s.x, s.lineage
     "#]]
     .assert_eq(&plan.to_string());
+}
+
+/// `SELECT a.y, conf() FROM … a WHERE NOT EXISTS (SELECT FROM … b WHERE b.x = a.x AND b.y <> a.y) GROUP BY a.y`
+fn no_other() -> Plan {
+    let mut it = Builder::default();
+    let [a, b] = ["a", "b"].map(|name| it.table(name, &["x", "y", "lineage"]));
+    let matches = from([b], [it.equal("b.x", "a.x"), not(it.equal("b.y", "a.y"))]);
+    let groups = it.group(from([a], [not(exists(matches))]), &["a.y"]);
+    it.select(groups, &["y"], Reveals::Probability)
+}
+
+#[test]
+fn the_other_rows_of_one_table_are_a_window() {
+    expect![[r#"
+        Output y, conf
+          Extend conf = ChanceProbability(chance)
+            Filter ChanceIsPossible(chance)
+              Aggregate by (a.y) chance = Chance(a.lineage, ChanceNeither(chance))
+                Over Unequal (a.x; a.y) chance = Chance(a.lineage)
+                  Source a.x, a.y, a.lineage
+    "#]]
+    .assert_eq(&safe(no_other(), &tracked(&[(0, 2), (0, 2)])));
+}
+
+#[test]
+fn rows_with_a_key_are_not_numbered() {
+    expect![[r#"
+        Output y, conf
+          Extend conf = ChanceProbability(chance)
+            Filter ChanceIsPossible(chance)
+              Aggregate by (a.y) chance = Chance(a.lineage, ChanceNeither(chance))
+                Aggregate by (a.x, a.y) chance = Chance(b.lineage)
+                  Left join Equal(b.x, a.x), Not(Equal(b.y, a.y))
+                    Product
+                      Source a.x, a.y, a.lineage
+                    Product
+                      Product
+                        Source b.x, b.y, b.lineage
+    "#]]
+    .assert_eq(&safe(no_other(), &tracked(&[(0, 2), (1, 2)])));
 }

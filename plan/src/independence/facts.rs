@@ -14,6 +14,8 @@ pub struct Facts {
 
 pub struct Table {
     pub relation: u32,
+    /// Whether the source has all of the relation's rows: no policy, sample or ONLY keeps any back.
+    pub is_whole: bool,
     /// Each is a set of columns, by number, on which no two rows are equal.
     pub keys: Vec<Vec<i16>>,
     pub types: BTreeMap<i16, Type>,
@@ -56,9 +58,7 @@ impl Facts {
             let Rel::Source(source) = rel else { return };
             let Some(table) = self.tables.get(&source.entry) else { return };
             for &number in table.keys.iter().chain(table.events.iter().map(|it| &it.named_by)).flatten() {
-                if source.columns.iter().all(|it| it.1 != number) {
-                    source.columns.push((plan.columns.add(c"key"), number));
-                }
+                source.column(number, || plan.columns.add(c"key"));
             }
         });
     }

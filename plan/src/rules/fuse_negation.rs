@@ -5,7 +5,7 @@
 //! It matches a summary over the grouping by row number that `decorrelate` made, whose matches are used once, negated.
 //! `SummaryUnless` regroups the joined rows by number itself, so no row's matches have to be made a value.
 
-use crate::{Aggregate, Aggregator, Column, Expr, Function, Groups, JoinKind, Plan, Rel, Uses};
+use crate::{Aggregate, Aggregator, Expr, Function, Groups, Plan, Rel, Uses};
 
 pub fn apply(plan: &mut Plan) {
     let uses = plan.uses();
@@ -18,7 +18,7 @@ pub fn apply(plan: &mut Plan) {
 
 fn fuse(outer: &mut Aggregate, uses: &Uses) -> Option<()> {
     let ([summary], Rel::Aggregate(by_number)) = (&mut outer.aggregations[..], &mut outer.input) else { return None };
-    let (number, [matches]) = (row_number(by_number)?, &by_number.aggregations[..]) else { return None };
+    let (Some(_), [matches]) = (by_number.numbered_join(), &by_number.aggregations[..]) else { return None };
     let unmatched = Function::Negate.of([matches.column.into()]);
     let place = summary.arguments.iter().position(|factor| *factor == unmatched)?;
     let is_plain_summary = summary.function == Aggregator::Summary && summary.filter.is_none();
@@ -26,16 +26,9 @@ fn fuse(outer: &mut Aggregate, uses: &Uses) -> Option<()> {
         return None;
     }
     summary.arguments.remove(place);
-    summary.arguments.insert(0, number.into());
+    summary.arguments.insert(0, by_number.keys[0].value.clone());
     summary.arguments.push(Expr::conjunction(matches.arguments.clone()));
     summary.function = Aggregator::SummaryUnless;
     outer.input = std::mem::take(&mut by_number.input);
     Some(())
-}
-
-/// The key, if the aggregate only puts numbered rows together again after a join.
-fn row_number(aggregate: &Aggregate) -> Option<Column> {
-    let ([key], Rel::Join(join)) = (&aggregate.keys[..], &aggregate.input) else { return None };
-    let Rel::Number(_, number) = join.sides[0] else { return None };
-    (join.kind == JoinKind::Left && key.value == number.into()).then_some(number)
 }

@@ -1,11 +1,13 @@
 //! The rules. Each takes a plan to one with the same result, and its file says when and why.
 
+pub mod by_key;
 pub mod collapse;
 pub mod decorrelate;
 pub mod derive;
 pub mod existence;
 pub mod factorise;
 pub mod fuse_negation;
+pub mod others;
 pub mod prune;
 pub mod summarise;
 

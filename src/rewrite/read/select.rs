@@ -89,7 +89,7 @@ impl Reader<'_> {
                 } else {
                     self.target(target, targets, definitions)?.into()
                 };
-                Ok(SortKey { value, ordering: self.parts.add(clause) })
+                Ok(SortKey { value, ordering: Some(self.parts.add(clause)) })
             };
             items(clauses).into_iter().map(&mut key).collect()
         };
@@ -106,7 +106,8 @@ impl Reader<'_> {
     /// Applies ORDER BY and DISTINCT ON.
     pub(super) fn sorted(&mut self, query: P<Query>, mut rel: Rel, targets: &Targets) -> Rows {
         let mut keys = |clauses: *mut List| {
-            let key = |it| SortKey { value: targets[&query.target_of(it).resno].into(), ordering: self.parts.add(it) };
+            let key =
+                |it| SortKey { value: targets[&query.target_of(it).resno].into(), ordering: Some(self.parts.add(it)) };
             items(clauses).into_iter().map(key).collect::<Vec<_>>()
         };
         let order = keys(query.sortClause);

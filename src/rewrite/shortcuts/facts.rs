@@ -38,11 +38,12 @@ fn place_in<T: PartialEq>(known: &mut Vec<T>, value: T) -> usize {
 fn table(Entry { entry, origin, .. }: &Entry, families: &mut Vec<String>, catalog: Catalog) -> Table {
     let types = (1..).zip(make::vars_of(origin.0, origin.1).into_iter().map(type_of)).collect();
     if entry.rtekind != RTEKind::RTE_RELATION {
-        return Table { relation: 0, keys: Vec::new(), types, events: None };
+        return Table { relation: 0, is_whole: false, keys: Vec::new(), types, events: None };
     }
     let events = events_of(entry.relid, catalog).filter(|it| !it.stem().starts_with(PART_FAMILY));
     let events = events.map(|it| Events { family: place_in(families, it.stem().into()), named_by: it.named_by });
-    Table { relation: entry.relid.to_u32(), keys: unique_keys(entry.relid, entry.inh), types, events }
+    let is_whole = entry.inh && entry.securityQuals.is_null() && entry.tablesample.is_null();
+    Table { relation: entry.relid.to_u32(), is_whole, keys: unique_keys(entry.relid, entry.inh), types, events }
 }
 
 fn type_of(value: Node) -> Type {

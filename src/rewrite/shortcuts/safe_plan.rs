@@ -2,7 +2,7 @@
 
 use lineage_plan::independence::Facts;
 use lineage_plan::rules::factorise::{self, Timing};
-use lineage_plan::rules::{collapse, prune};
+use lineage_plan::rules::{by_key, collapse, others, prune};
 use lineage_plan::{Plan, Rel};
 use pgrx::pg_sys::{self, SortGroupClause};
 
@@ -21,6 +21,9 @@ const MOST_SOURCES: usize = 40;
 const TOLERATED_FACTOR: f64 = 3.0;
 const TOLERATED_COST: f64 = 1000.0;
 
+/// Grouping before a join has to save this much, since each parallel worker may have to make all of those groups.
+const EAGER_GAIN: f64 = 1.25;
+
 pub fn choose(reading: &mut Reading, context: &Context) {
     let mut sources = 0;
     reading.plan.root.walk(&mut |rel| sources += usize::from(matches!(rel, Rel::Source(_))));
@@ -34,6 +37,7 @@ pub fn choose(reading: &mut Reading, context: &Context) {
     facts.add_columns(&mut reading.plan);
     let mut regrouped = regrouped_plans(&reading.plan, &facts);
     collapse::apply(&mut reading.plan, &facts);
+    avoid_numbers(&mut reading.plan, &facts);
     if regrouped.is_empty() {
         return;
     }
@@ -45,9 +49,10 @@ pub fn choose(reading: &mut Reading, context: &Context) {
         reading.plan = regrouped.pop().expect("there is one");
         return;
     };
-    let (cheapest, least) = regrouped.into_iter().zip(costs).min_by(|a, b| a.1.total_cmp(b.1)).expect("there is one");
-    if *least <= TOLERATED_FACTOR * own + TOLERATED_COST {
-        reading.plan = cheapest;
+    let least = costs.iter().copied().fold(f64::INFINITY, f64::min);
+    let (plan, cost) = regrouped.into_iter().zip(costs).rfind(|it| *it.1 <= EAGER_GAIN * least).expect("there is one");
+    if *cost <= TOLERATED_FACTOR * own + TOLERATED_COST {
+        reading.plan = plan;
     }
 }
 
@@ -63,9 +68,16 @@ fn regrouped_plans(original: &Plan, facts: &Facts) -> Vec<Plan> {
         let is_regrouped = plan.root != original.root;
         prune::apply(plan);
         collapse::apply(plan, facts);
-        collapse::name_parts(plan, facts) || is_regrouped
+        let has_parts = collapse::name_parts(plan, facts);
+        avoid_numbers(plan, facts);
+        has_parts || is_regrouped
     });
     plans
+}
+
+fn avoid_numbers(plan: &mut Plan, facts: &Facts) {
+    others::apply(plan, facts);
+    by_key::apply(plan, facts);
 }
 
 /// `ORDER BY … USING` can make GROUP BY compare by an operator that no dependency is known for.
@@ -83,7 +95,7 @@ fn groups_as_usual(plan: &Plan, parts: &Parts) -> bool {
     })
 }
 
-/// None if it cannot be planned by itself, or not until other queries in it are rewritten.
+/// Its cost without workers. None if it cannot be planned by itself, or not until other queries in it are rewritten.
 fn cost(plan: &Plan, reading: &Reading, context: &Context) -> Option<f64> {
     if !reading.outer.is_empty() {
         return None;
@@ -93,9 +105,8 @@ fn cost(plan: &Plan, reading: &Reading, context: &Context) -> Option<f64> {
     if !ctes.settle_alone(query) || find_marker(query).is_some() {
         return None;
     }
-    let options = pg_sys::CURSOR_OPT_PARALLEL_OK as i32;
     // SAFETY: it is a complete query, which nothing else refers to.
     Some(unsafe {
-        (*(*pg_sys::standard_planner(query.raw(), c"".as_ptr(), options, std::ptr::null_mut())).planTree).total_cost
+        (*(*pg_sys::standard_planner(query.raw(), c"".as_ptr(), 0, std::ptr::null_mut())).planTree).total_cost
     })
 }

@@ -1,6 +1,6 @@
 //! How much of the top of a plan one SELECT can say.
 
-use lineage_plan::{Aggregate, Column, Cte, Definition, Expr, Limit, Rel, Sort, Stored, Window};
+use lineage_plan::{Aggregate, Column, Cte, Definition, Expr, Limit, Over, Rel, Sort, Stored, Window};
 
 pub(super) struct Clauses<'a> {
     pub ctes: &'a [Cte],
@@ -18,6 +18,7 @@ pub(super) struct Clauses<'a> {
 
 pub(super) enum Windows<'a> {
     Calls(&'a Window),
+    Over(&'a Over),
     Number(Column),
 }
 
@@ -67,6 +68,10 @@ impl<'a> Clauses<'a> {
             Rel::Window(window) => {
                 has_subquery = rel.expressions().into_iter().any(Expr::has_subquery);
                 (this.windows, rel) = (Some(Windows::Calls(window)), &window.input);
+            }
+            Rel::Over(over) => {
+                has_subquery = rel.expressions().into_iter().any(Expr::has_subquery);
+                (this.windows, rel) = (Some(Windows::Over(over)), &over.input);
             }
             Rel::Number(input, column) => (this.windows, rel) = (Some(Windows::Number(*column)), input),
             _ => {}

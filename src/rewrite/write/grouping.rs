@@ -39,7 +39,7 @@ impl Writer<'_> {
         keys
     }
 
-    fn aggregation(&mut self, aggregation: &Aggregation) -> Node {
+    pub(super) fn aggregation(&mut self, aggregation: &Aggregation) -> Node {
         let mut arguments = self.expressions(&aggregation.arguments);
         let call = match aggregation.function {
             Aggregator::Ordinary(template, _) | Aggregator::Expectation(template) => self.filled(template, &arguments),

@@ -6,6 +6,7 @@ mod from;
 mod grouping;
 mod select;
 mod stored;
+mod windows;
 
 use std::collections::HashMap;
 

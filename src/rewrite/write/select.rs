@@ -3,12 +3,11 @@
 use lineage_plan::{Column, Definition, Expr, Limit, Rel, SortKey, Union};
 use pgrx::pg_sys::{
     self, LimitOption, List, Query, SetOperation, SetOperationStmt, SortGroupClause, SubLink, TargetEntry, Var,
-    WindowClause, WindowFunc,
 };
 
 use super::Writer;
-use super::clauses::{Clauses, Windows};
-use crate::server::tree::{self, Expr as Node, P, Visit, any_in_level, list, make};
+use super::clauses::Clauses;
+use crate::server::tree::{self, Expr as Node, P, Visit, list, make};
 
 impl Writer<'_> {
     pub(super) fn select(&mut self, rel: &Rel, outputs: &[Column]) -> P<Query> {
@@ -47,7 +46,7 @@ impl Writer<'_> {
         })
     }
 
-    fn define(&mut self, definitions: &[Definition]) {
+    pub(super) fn define(&mut self, definitions: &[Definition]) {
         for definition in definitions {
             let value = self.expression(&definition.value);
             self.scope().values.insert(definition.column, value);
@@ -76,39 +75,12 @@ impl Writer<'_> {
         P::new(SortGroupClause { tleSortGroupRef: target.ressortgroupref, ..*clause })
     }
 
-    fn sort_keys(&mut self, keys: &[SortKey]) -> *mut List {
+    pub(super) fn sort_keys(&mut self, keys: &[SortKey]) -> *mut List {
         list(keys.iter().map(|key| {
             let value = self.expression(&key.value);
-            self.clause_for(value, key.value.as_column(), self.parts.get(key.ordering))
+            let ordering = key.ordering.map(|it| self.parts.get(it)).or_else(|| make::grouping_for(value.type_oid()));
+            self.clause_for(value, key.value.as_column(), ordering.expect("a key can be sorted"))
         }))
-    }
-
-    fn window_calls(&mut self, windows: &Windows) {
-        match *windows {
-            Windows::Calls(window) => self.define(&window.calls),
-            Windows::Number(column) => {
-                let (winfnoid, wintype) = (pg_sys::F_ROW_NUMBER.into(), pg_sys::INT8OID);
-                let call = P::new(WindowFunc { winfnoid, wintype, winref: 1, location: -1, ..Default::default() });
-                self.scope().values.insert(column, call.node());
-            }
-        }
-    }
-
-    fn window_clauses(&mut self, windows: &Windows) {
-        let mut query = self.scope().query;
-        query.windowClause = match windows {
-            Windows::Calls(window) => list(window.frames.iter().map(|frame| {
-                let mut clause = self.fill(frame.template, &frame.arguments).cast::<WindowClause>().expect("a window");
-                (clause.partitionClause, clause.orderClause) =
-                    (self.sort_keys(&frame.partition), self.sort_keys(&frame.order));
-                clause
-            })),
-            Windows::Number(_) => {
-                let frame = pg_sys::FRAMEOPTION_DEFAULTS as i32;
-                list([P::new(WindowClause { frameOptions: frame, winref: 1, ..Default::default() })])
-            }
-        };
-        query.hasWindowFuncs = any_in_level(query, |node| node.cast::<WindowFunc>().is_some());
     }
 
     fn limit(&mut self, limit: &Limit) {

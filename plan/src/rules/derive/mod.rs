@@ -103,7 +103,9 @@ impl Deriver<'_> {
             Rel::Aggregate(aggregate) => self.aggregate(*aggregate, place),
             _ if place == Place::Outer => Ok(self.derive(rel, Place::Beneath)?.possible()),
             Rel::Source(ref source) => Ok(Derived { factors: Vec::from_iter(source.lineage.map(Expr::from)), rel }),
-            Rel::Flags(_) | Rel::Matches(_) | Rel::Stored(_) | Rel::Scan(_) => unreachable!("only rules make these"),
+            Rel::Flags(_) | Rel::Over(_) | Rel::Matches(_) | Rel::Stored(_) | Rel::Scan(_) => {
+                unreachable!("only rules make these")
+            }
             Rel::Filter(input, conditions) => {
                 let input = self.derive(*input, place)?;
                 self.filter(input, conditions)
