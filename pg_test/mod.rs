@@ -66,7 +66,7 @@ mod tests {
 
     #[pg_test]
     fn a_tables_events_are_known_only_where_every_member_agrees() {
-        use crate::track::{Kind, events_of};
+        use crate::track::events_of;
         let tables = "
             CREATE TABLE keyed (id int PRIMARY KEY, p float8); SELECT lineage_track('keyed', 'p', family => 'é');
             CREATE TABLE parts (k int, p float8) PARTITION BY LIST (k); SELECT lineage_track('parts', 'p', '{k}');
@@ -85,11 +85,11 @@ mod tests {
         let oid = |query: &str| Spi::get_one::<pg_sys::Oid>(query).unwrap().unwrap();
         let catalog = crate::server::catalog::Catalog::beside(oid("SELECT 'lineage_track'::regproc::oid"));
         let of = |table: &str| {
-            events_of(oid(&format!("SELECT '{table}'::regclass::oid")), catalog).map(|it| (it.family, it.kind))
+            events_of(oid(&format!("SELECT '{table}'::regclass::oid")), catalog).map(|it| (it.family, it.named_by))
         };
-        assert_eq!(of("keyed"), Some(("é".into(), Kind::Independent)));
-        assert_eq!(of("parts"), Some(("parts".into(), Kind::Exclusive)));
-        assert_eq!(of("named"), Some(("n".into(), Kind::Independent)));
+        assert_eq!(of("keyed"), Some(("é".into(), vec![1])));
+        assert_eq!(of("parts"), Some(("parts".into(), vec![1])));
+        assert_eq!(of("named"), Some(("n".into(), vec![1])));
         for table in ["varying", "negated", "by_default", "sharded", "shard", "seen", "keyed_pkey", "pg_class", "1"] {
             assert_eq!(of(table), None, "{table}");
         }
