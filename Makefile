@@ -33,9 +33,9 @@ test:
 	@scripts/setup.sh test
 	@$(PYTHON) -m scripts.test $(SUITES)
 
-# PG_CONFIGS names the versions; by default, the installed one, 16 and 18.
+# PG_CONFIGS names the versions; by default, the installed one, and 16 to 18.
 test-versions:
-	@scripts/setup.sh versions
+	@scripts/setup.sh test
 	@$(PYTHON) -m scripts.versions $(PG_CONFIGS)
 
 # On a PostgreSQL built with assertions, which takes minutes the first time. SUITES picks regress or servers.

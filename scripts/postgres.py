@@ -60,8 +60,8 @@ class Installation:
         bindir = self.folder("bindir")
         shutil.copytree(bindir, inside(bindir), dirs_exist_ok=True)
         folders = [self.folder(name) for name in ("pkglibdir", "sharedir", "includedir-server")]
-        # Programs that come in a Python wheel find their libraries by a path relative to themselves.
-        bundled = [*bindir.parent.glob("lib"), *bindir.parent.parent.parent.glob("*.libs")]
+        # Programs from conda find their libraries by a path relative to themselves.
+        bundled = list(bindir.parent.glob("lib"))
         for folder in folders + (bundled if bindir != Path("/usr/bin") else []):
             shutil.copytree(folder, inside(folder), copy_function=link, dirs_exist_ok=True)
         return Installation(inside(bindir) / "pg_config")

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs what a task needs and this machine lacks: setup.sh build|test|versions|assertions|fuzz|bench
+# Installs what a task needs and this machine lacks: setup.sh build|test|assertions|fuzz|bench
 set -euo pipefail
 cd "$(dirname "$0")/.."
 task=$1
@@ -34,7 +34,7 @@ command -v python3 >/dev/null || missing+=(python3)
 if [ "$task" != build ]; then
   python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
 fi
-if [ "$task" = test ] || [ "$task" = versions ]; then
+if [ "$task" = test ]; then
   command -v pkg-config >/dev/null || missing+=(pkg-config)
   pkg-config --exists openssl 2>/dev/null || missing+=(libssl-dev)
   [ "$(id -u)" != 0 ] || command -v sudo >/dev/null || missing+=(sudo)
@@ -79,7 +79,7 @@ if ! cmp -s "$requirements" "$venv/$list"; then
   cp "$requirements" "$venv/$list"
 fi
 
-[ "$task" = test ] || [ "$task" = versions ] || exit 0
+[ "$task" = test ] || exit 0
 
 for tool in fmt:rustfmt clippy:clippy; do
   cargo "${tool%:*}" --version >/dev/null 2>&1 || rustup component add "${tool#*:}"
