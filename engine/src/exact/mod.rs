@@ -1,5 +1,5 @@
 //! Exact probability. Each part of a formula gets the cheapest method that applies to it: direct evaluation,
-//! simplification, a sweep, elimination over dense tables, or search.
+//! simplification, a sweep, elimination over dense tables, inclusion and exclusion, or search.
 
 pub mod branching;
 mod cache;
@@ -7,11 +7,13 @@ mod direct;
 mod eliminate;
 mod search;
 mod sweep;
+mod unions;
 
 pub use direct::{Direct, Pair};
 pub use eliminate::{Plan, Range, Tables, UNDERFLOW};
 pub use search::Solver;
 pub use sweep::sweep;
+pub use unions::solve_union;
 
 use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};

@@ -7,6 +7,7 @@ use super::branching;
 use super::cache::{Cache, Solved};
 use super::eliminate::{Plan, Range, Tables};
 use super::sweep::sweep;
+use super::unions::solve_union;
 use crate::budget::Budget;
 use crate::error::{Kind, Result};
 use crate::formula::{Dnf, Expansion, Formula, Lit, Variable};
@@ -26,6 +27,11 @@ const LOOK_AHEAD: f64 = 4.0;
 
 /// A branch is taken even if its parts cost this much more than the whole, because branching on them will gain again.
 const TOLERANCE: f64 = 1.3;
+
+/// A circuit of this size is looked at as a safe union before it is planned, since planning a wide one costs far more.
+/// The union may then cost this much for each literal.
+const LARGE_CIRCUIT: usize = 1024;
+const UNION_COST: f64 = 4096.0;
 
 /// The least work that is worth handing to another thread, and the deepest that this is done (by recursion).
 const PARALLEL_COST: f64 = 1e6;
@@ -107,7 +113,7 @@ impl Solver {
             return Ok(None);
         }
         let plan = Plan::of_constraints(constraints, FIRST_TRIES, budget)?;
-        Ok((plan.cost() <= CHEAP + LITERAL_COST * size as f64 && self.fits(&plan)).then_some(plan))
+        Ok((plan.cost() <= overhead(size) && self.fits(&plan)).then_some(plan))
     }
 
     /// The chance of a simplified formula, if it is in the cache or can be had for about `cost` without a search.
@@ -141,15 +147,21 @@ impl Solver {
         if let Some(Solved { chance, cost }) = self.cache.get(key) {
             return Ok(Part { place, tree, key, cost, work: Work::Done(chance) });
         }
-        if let Formula::Dnf(dnf) = &formula
-            && is_dense(dnf, key)
-            && let Some(chance) = sweep(dnf, &order::by_peeling(dnf, budget)?, formula.size(), budget)?
-        {
+        let done = |chance| {
             let cost = LITERAL_COST * formula.size() as f64;
-            return Ok(Part { place, tree, key, cost, work: Work::Done(self.remember(key, cost, chance)) });
+            Ok(Part { place, tree, key, cost, work: Work::Done(self.remember(key, cost, chance)) })
+        };
+        if let Some(chance) = solve_unplanned(&formula, key, budget)? {
+            return done(chance);
         }
         let plan = Plan::new(&formula, if key == 0 { FIRST_TRIES } else { RESIDUAL_TRIES }, budget)?;
         let cost = plan.cost();
+        if key == 0
+            && self.is_hard(&formula, &plan)
+            && let Some(chance) = solve_regular(&formula, cost, budget)?
+        {
+            return done(chance);
+        }
         let work = match cost <= CHEAP && self.fits(&plan) {
             true => Work::Done(self.remember(key, cost, plan.run(self.range, &self.tables, budget)?)),
             false => Work::Planned(Box::new((formula, plan))),
@@ -159,6 +171,11 @@ impl Solver {
 
     fn fits(&self, plan: &Plan) -> bool {
         plan.decomposition.width <= self.max_width
+    }
+
+    /// Whether to look for something better than the plan.
+    fn is_hard(&self, formula: &Formula, plan: &Plan) -> bool {
+        plan.cost() > LOOK_AHEAD * overhead(formula.size()) || !self.fits(plan)
     }
 
     fn remember(&self, key: u128, cost: f64, chance: Chance) -> Chance {
@@ -177,9 +194,8 @@ impl Solver {
         if let Some(solved) = self.cache.get(part.key) {
             return Ok(Step::Done(solved.chance));
         }
-        let overhead = LITERAL_COST * formula.size() as f64 + CHEAP;
         let mut split = None;
-        if part.cost > LOOK_AHEAD * overhead || !self.fits(plan) {
+        if self.is_hard(formula, plan) {
             if let Some(step) = self.exploit_structure(formula, part.key, part.cost, budget)? {
                 return Ok(step);
             }
@@ -206,13 +222,8 @@ impl Solver {
     fn exploit_structure(&self, formula: &Formula, key: u128, cost: f64, budget: &Budget) -> Result<Option<Step>> {
         let size = formula.size() as f64;
         match formula {
-            Formula::Dnf(dnf) if key == 0 || is_dense(dnf, key) => {
-                let steps = (cost / 2000.0).min(4.0 * size + 2000.0 * dnf.variables.len() as f64) as usize;
-                for order in [order::by_peeling, order::by_affinity] {
-                    if let Some(chance) = sweep(dnf, &order(dnf, budget)?, steps, budget)? {
-                        return Ok(Some(Step::Done(chance)));
-                    }
-                }
+            Formula::Dnf(dnf) if key != 0 && is_dense(dnf, key) => {
+                return Ok(sweep_in_any_order(dnf, cost, budget)?.map(Step::Done));
             }
             Formula::Dnf(_) => {}
             Formula::Circuit(circuit) => {
@@ -271,6 +282,44 @@ impl Solver {
             split.trees[part.tree].settle(part.place, self.remember(part.key, part.cost, chance));
         }
     }
+}
+
+/// What it costs to simplify and plan a formula of `size` literals.
+fn overhead(size: usize) -> f64 {
+    LITERAL_COST * size as f64 + CHEAP
+}
+
+/// Tries the methods that are cheaper than planning.
+fn solve_unplanned(formula: &Formula, key: u128, budget: &Budget) -> Result<Option<Chance>> {
+    let size = formula.size();
+    match formula {
+        Formula::Dnf(dnf) if is_dense(dnf, key) => sweep(dnf, &order::by_peeling(dnf, budget)?, size, budget),
+        Formula::Circuit(_) if key == 0 && size >= LARGE_CIRCUIT => {
+            solve_union(formula, UNION_COST * size as f64, budget)
+        }
+        _ => Ok(None),
+    }
+}
+
+/// Tries the methods for the regular structure that a query gives a formula, and that branching would spoil.
+fn solve_regular(formula: &Formula, cost: f64, budget: &Budget) -> Result<Option<Chance>> {
+    if let Formula::Dnf(dnf) = formula
+        && let Some(chance) = sweep_in_any_order(dnf, cost, budget)?
+    {
+        return Ok(Some(chance));
+    }
+    solve_union(formula, cost, budget)
+}
+
+/// Sweeps with a small share of `cost`, which is that of the alternative.
+fn sweep_in_any_order(dnf: &Dnf, cost: f64, budget: &Budget) -> Result<Option<Chance>> {
+    let most = 4.0 * dnf.clauses.items().len() as f64 + 2000.0 * dnf.variables.len() as f64;
+    for order in [order::by_peeling, order::by_affinity] {
+        if let Some(chance) = sweep(dnf, &order(dnf, budget)?, (cost / 2000.0).min(most) as usize, budget)? {
+            return Ok(Some(chance));
+        }
+    }
+    Ok(None)
 }
 
 /// Whether a DNF has so many clauses for its variables that it is likely to come from an inequality or a product.

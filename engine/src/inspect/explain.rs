@@ -2,7 +2,7 @@
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::exact::{Plan, Range, Solver, sweep};
+use crate::exact::{Plan, Range, Solver, solve_union, sweep};
 use crate::formula::{Circuit, Formula};
 use crate::lineage::{Atom, Lineage};
 use crate::order;
@@ -57,7 +57,10 @@ fn describe(formula: &Formula, max_width: usize, lines: &mut Vec<String>, budget
                     .is_some();
         }
     }
+    let is_union =
+        !is_narrow && plan.cost() > 300.0 * size as f64 && solve_union(formula, plan.cost(), budget)?.is_some();
     let (method, time) = match width {
+        _ if is_union => ("Safe union", duration(300.0 * size as f64)),
         _ if is_narrow => ("Sweep", duration(100.0 * size as f64)),
         _ if width <= max_width => ("Eliminate", duration(plan.cost())),
         _ => ("Search", format!("up to {}", duration(plan.cost()))),
@@ -65,7 +68,7 @@ fn describe(formula: &Formula, max_width: usize, lines: &mut Vec<String>, budget
     lines.push(format!("        ->  {method}  (variables={count} literals={size} width={width} time={time})"));
     let mut warn = |text: String| lines.push(format!("              {text}"));
     if let Formula::Dnf(dnf) = formula
-        && !is_narrow
+        && !(is_narrow || is_union)
         && width >= HIGH_WIDTH
         && dnf.is_unate(budget)?
     {

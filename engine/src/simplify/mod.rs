@@ -13,7 +13,7 @@ mod twins;
 pub use dtree::{DTree, Leaf, Place};
 pub use nested::share_gates;
 pub use subsumption::remove_subsumed;
-pub use twins::group as group_twins;
+pub use twins::{group as group_twins, merge as merge_twins};
 
 use crate::budget::Budget;
 use crate::error::Result;

@@ -30,7 +30,7 @@ enum Fate {
 }
 
 /// Merges each class of twins into its first member. Returns whether there were any.
-pub(super) fn merge(dnf: &mut Dnf, budget: &Budget) -> Result<bool> {
+pub fn merge(dnf: &mut Dnf, budget: &Budget) -> Result<bool> {
     let own = (0..dnf.variables.len()).map(|index| Profile { own: scramble(index as u128), ..Profile::default() });
     let mut profiles = budget.collect(own)?;
     let fingerprint =
