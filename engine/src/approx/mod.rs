@@ -1,5 +1,6 @@
 //! Guaranteed bounds where the exact probability is out of reach (Fink, Huang and Olteanu 2013).
 
+mod agreement;
 mod anytime;
 mod branch;
 mod context;
@@ -22,6 +23,7 @@ pub use sampling::Sampler;
 
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
+use crate::lineage::Lineage;
 use crate::number::{Interval, Wide, check_threshold};
 
 /// Sampling runs to its end once that takes at most this many times the work that the bounds have had. Its units of work
@@ -149,7 +151,8 @@ pub fn at_least(query: Query, threshold: f64, observe: Observer, budget: &Budget
         if lower >= threshold || upper < threshold {
             return Ok(lower >= threshold);
         }
-        if !estimate.can_improve() {
+        // Bounds near 1 never leave a threshold of 1, but `conf` is quick once they agree.
+        if !estimate.can_improve() || query.evidence == Lineage::TRUE && agreement::agree(estimate.bounds()) {
             return Ok(query.exact(budget)? >= threshold);
         }
         estimate.step(&context, budget)?;

@@ -11,7 +11,7 @@ mod unions;
 
 pub use direct::{Direct, Pair};
 pub use eliminate::{Plan, Range, Tables, UNDERFLOW};
-pub use search::Solver;
+pub use search::{Outlook, Solver, Substitute};
 pub use sweep::sweep;
 pub use unions::solve_union;
 
@@ -42,9 +42,10 @@ impl Exact {
         self.circuit.variables.capacity() + self.circuit.gates.items().len() < 1 << 14
     }
 
-    /// The probability of `value`; 0 if that is below the range of a float.
-    pub fn probability(&mut self, value: Lineage, budget: &Budget) -> Result<f64> {
-        Ok(self.chance(value, |chance| chance.yes, budget)?.probability())
+    /// The probability of `value`, or of a substitute for it. [`Self::probability`] offers one from certain bounds.
+    pub fn probability_unless(&mut self, value: Lineage, substitute: Substitute, budget: &Budget) -> Result<f64> {
+        let load = |circuit: &mut Circuit| encode(value, circuit, budget);
+        Ok(self.solve(load, |chance| chance.yes, substitute, budget)?.probability())
     }
 
     /// The probability of what `builder` holds, if that can be had in linear time without making it canonical.
@@ -106,11 +107,11 @@ impl Exact {
             into.clone_from(circuit);
             Ok(())
         };
-        Ok(self.solve(load, |chance| chance.yes, budget)?.yes)
+        Ok(self.solve(load, |chance| chance.yes, &|_| Ok(None), budget)?.yes)
     }
 
     fn chance(&mut self, value: Lineage, wanted: fn(Chance) -> Wide, budget: &Budget) -> Result<Chance> {
-        self.solve(|circuit| encode(value, circuit, budget), wanted, budget)
+        self.solve(|circuit| encode(value, circuit, budget), wanted, &|_| Ok(None), budget)
     }
 
     /// The chance of the circuit that `load` gives, with `wanted` of it precise however small it is.
@@ -118,6 +119,7 @@ impl Exact {
         &mut self,
         load: impl Fn(&mut Circuit) -> Result<()>,
         wanted: fn(Chance) -> Wide,
+        substitute: Substitute,
         budget: &Budget,
     ) -> Result<Chance> {
         load(&mut self.circuit)?;
@@ -131,7 +133,7 @@ impl Exact {
             self.direct = Direct::default();
         }
         let solve = |range, circuit: &mut Circuit| {
-            Solver::new(range, budget).solve(Formula::Circuit(std::mem::take(circuit)), budget)
+            Solver::new(range, budget).solve_unless(Formula::Circuit(std::mem::take(circuit)), substitute, budget)
         };
         let chance = solve(if direct.is_some() { Range::Wide } else { Range::Float }, &mut self.circuit)?;
         if direct.is_some() || is_trusted(&chance) {

@@ -50,6 +50,18 @@ pub struct Solver {
     pub max_width: usize,
 }
 
+/// What is left to do once a formula is simplified and planned, in table entries.
+#[derive(Clone, Copy)]
+pub struct Outlook {
+    /// The cost of the parts that are not yet solved. A search may take far less.
+    pub solving: f64,
+    /// About what it cost to get this far.
+    pub planning: f64,
+}
+
+/// A chance from elsewhere that is good enough, if there is one.
+pub type Substitute<'a> = &'a dyn Fn(Outlook) -> Result<Option<Chance>>;
+
 /// A leaf of a d-tree, looked up or planned.
 struct Part {
     place: Place,
@@ -80,6 +92,11 @@ enum Step {
 }
 
 impl Split {
+    /// The cost of the parts that are not yet solved.
+    fn open_cost(&self) -> f64 {
+        self.parts.iter().filter(|part| matches!(part.work, Work::Planned(_))).map(|part| part.cost).sum()
+    }
+
     fn finish(self) -> Chance {
         let [high, low] = self.trees.map(DTree::finish);
         self.chance.select(high, low).negated_if(self.negated)
@@ -94,11 +111,20 @@ impl Solver {
     }
 
     pub fn solve(&self, formula: Formula, budget: &Budget) -> Result<Chance> {
+        self.solve_unless(formula, &|_| Ok(None), budget)
+    }
+
+    /// Asks for a substitute once, before any of the work that can take exponential time.
+    pub fn solve_unless(&self, formula: Formula, substitute: Substitute, budget: &Budget) -> Result<Chance> {
         if let Some(plan) = self.plan_for_tables(&formula, budget)? {
             return plan.run(self.range, &self.tables, budget);
         }
+        let planning = overhead(formula.size());
         let split = self.split(Chance::CERTAIN, [Some(formula), None], budget)?;
-        self.solve_split(split, 0, budget)
+        match substitute(Outlook { solving: split.open_cost(), planning })? {
+            Some(chance) => Ok(chance),
+            None => self.solve_split(split, 0, budget),
+        }
     }
 
     /// A circuit that comes down to a few tables, as a Bayesian network does, is often eliminated sooner than simplified.
@@ -244,8 +270,7 @@ impl Solver {
 
     /// Solves the parts of a split, on several threads where they are large.
     fn solve_split(&self, mut split: Split, depth: usize, budget: &Budget) -> Result<Chance> {
-        let open = split.parts.iter().filter(|part| matches!(part.work, Work::Planned(_)));
-        if depth == PARALLEL_DEPTH || open.map(|part| part.cost).sum::<f64>() < PARALLEL_COST {
+        if depth == PARALLEL_DEPTH || split.open_cost() < PARALLEL_COST {
             return self.solve_depth_first(split, budget);
         }
         let chances = budget.map(&mut split.parts, |part, budget| {
