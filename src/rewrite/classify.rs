@@ -95,6 +95,10 @@ impl Flattener<'_> {
                 .iter()
                 .filter_map(|it| if let Value::Term(term) = self.value(it, draft) { Some(term) } else { None });
             draft.query.head = terms.collect();
+            draft.query.has_computed_head = head.iter().any(|it| match self.value(it, draft) {
+                Value::Computed(terms) => !terms.is_empty(),
+                Value::Term(_) => false,
+            });
         }
         Ok(drafts)
     }

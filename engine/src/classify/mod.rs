@@ -1,8 +1,10 @@
-//! Whether a union of conjunctive queries is hierarchical, and whether it has an inversion (Jha and Suciu 2011).
+//! Whether a union of conjunctive queries is hierarchical, has an inversion (Jha and Suciu 2011), and is safe.
 //!
 //! A variable is *above* another if it is in all the atoms that the other is in, and more. A query is hierarchical if any
 //! two variables that share an atom are comparable. An inversion leads, through atoms that unify, from a pair of
 //! variables with the first above to a pair with the second above.
+
+mod safety;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -25,6 +27,11 @@ pub struct Atom {
     pub is_certain: bool,
 }
 
+impl Atom {
+    /// The `relation` of certain rows from anything but a table, such as a function.
+    pub const NO_TABLE: u32 = 0;
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Conjunctive {
     names: Vec<String>,
@@ -34,6 +41,8 @@ pub struct Conjunctive {
     pub filters: Vec<Vec<Term>>,
     /// What is fixed within one answer.
     pub head: Vec<Term>,
+    /// Whether answers are also told apart by an expression, which `head` leaves out.
+    pub has_computed_head: bool,
 }
 
 impl Conjunctive {
@@ -43,9 +52,14 @@ impl Conjunctive {
     }
 }
 
-/// A conjunctive query with its equalities applied.
+/// A conjunctive query, or a part of one, with its equalities applied.
+#[derive(Clone)]
 struct Solved<'a> {
     query: &'a Conjunctive,
+    /// The numbers of the query's atoms that it has.
+    atoms: Vec<usize>,
+    /// The class of each term of the head, unless that is a constant.
+    head: Vec<Option<usize>>,
     /// For each column, the first one that it is equal to.
     classes: Vec<usize>,
     constants: BTreeMap<usize, &'a str>,
@@ -62,7 +76,8 @@ impl<'a> Solved<'a> {
             }
         }
         let classes = (0..query.names.len()).map(|variable| sets.find(variable)).collect();
-        let mut solved = Self { query, classes, constants: BTreeMap::new(), atoms_of: BTreeMap::new() };
+        let (atoms, head) = ((0..query.atoms.len()).collect(), Vec::new());
+        let mut solved = Self { query, atoms, head, classes, constants: BTreeMap::new(), atoms_of: BTreeMap::new() };
         for pair in &query.equalities {
             if let (Term::Variable(variable), Term::Constant(value))
             | (Term::Constant(value), Term::Variable(variable)) = pair
@@ -70,17 +85,22 @@ impl<'a> Solved<'a> {
                 solved.constants.insert(solved.classes[*variable], value);
             }
         }
-        let head: Vec<usize> = query.head.iter().filter_map(|term| solved.class(term)).collect();
+        solved.head = query.head.iter().map(|term| solved.class(term)).collect();
         for (index, atom) in query.atoms.iter().enumerate() {
             for term in &atom.terms {
-                if let Some(class) =
-                    solved.class(term).filter(|it| !head.contains(it) && !solved.constants.contains_key(it))
+                if let Some(class) = solved
+                    .class(term)
+                    .filter(|it| !solved.head.contains(&Some(*it)) && !solved.constants.contains_key(it))
                 {
                     solved.atoms_of.entry(class).or_default().insert(index);
                 }
             }
         }
         Ok(solved)
+    }
+
+    fn atoms(&self) -> impl Iterator<Item = &'a Atom> {
+        self.atoms.iter().map(|&index| &self.query.atoms[index])
     }
 
     fn class(&self, term: &Term) -> Option<usize> {
@@ -91,8 +111,11 @@ impl<'a> Solved<'a> {
         self.class(term).filter(|class| self.atoms_of.contains_key(class))
     }
 
-    fn constant(&self, term: &Term) -> Option<&str> {
-        self.constants.get(&self.class(term)?).copied()
+    fn constant<'t>(&'t self, term: &'t Term) -> Option<&'t str> {
+        match term {
+            Term::Variable(variable) => self.constants.get(&self.classes[*variable]).copied(),
+            Term::Constant(value) => Some(value),
+        }
     }
 
     /// Whether a condition that is no equality compares columns of different atoms.
@@ -139,14 +162,16 @@ pub fn classify(union: &[Conjunctive], budget: &Budget) -> Result<(Option<bool>,
         return Ok((Some(false), None, format!("not hierarchical, but a certain table may make it easy: {why}")));
     }
     Ok(match inversion(&queries, budget)? {
+        Some(_) if safety::is_safe(&queries, budget)? => {
+            (Some(true), Some(false), "safe: hierarchical, and inclusion and exclusion cancels its inversion".into())
+        }
         Some(why) => (Some(true), Some(false), format!("hierarchical, but with an inversion: {why}")),
         None => (Some(true), Some(true), "hierarchical and inversion-free: conf takes polynomial time".into()),
     })
 }
 
 fn inversion(queries: &[Solved], budget: &Budget) -> Result<Option<String>> {
-    let atoms =
-        queries.iter().enumerate().flat_map(|(index, query)| query.query.atoms.iter().map(move |atom| (index, atom)));
+    let atoms = queries.iter().enumerate().flat_map(|(index, query)| query.atoms().map(move |atom| (index, atom)));
     let atoms: Vec<(usize, &Atom)> = atoms.filter(|(_, atom)| !atom.is_certain).collect();
     let is_above =
         |(query, x, y): (usize, usize, usize)| queries[query].atoms_of[&x].len() > queries[query].atoms_of[&y].len();
