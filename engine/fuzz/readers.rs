@@ -5,7 +5,8 @@ use lineage_engine::compilers::{self, SddOptions, Source};
 use lineage_engine::error::{Kind, Result};
 use lineage_engine::exact::Exact;
 use lineage_engine::inspect::Picture;
-use lineage_engine::lineage::{self, Lineage};
+use lineage_engine::lineage::rows::{Connective, Role, row_len, write_row};
+use lineage_engine::lineage::{self, Builder, Lineage, part};
 use lineage_engine::nnf::{Compiled, Models, Stored};
 use lineage_engine::{exchange, network};
 
@@ -16,7 +17,7 @@ const VTREE_FOLLOWS: &str = "\n--\n";
 
 type Reader = fn(&[u8], &Budget) -> Result<()>;
 
-pub const READERS: [(&str, Reader); 10] = [
+pub const READERS: [(&str, Reader); 11] = [
     ("lineage text", |input, budget| check_lineage(&lineage::parse(&text(input), budget)?, budget)),
     ("lineage binary", |input, budget| check_lineage(&lineage::from_wire(input, budget)?, budget)),
     ("compiled text", |input, budget| check_circuit(compilers::from_text(&text(input), budget)?, budget)),
@@ -48,6 +49,11 @@ pub const READERS: [(&str, Reader); 10] = [
             &lineage::reweight(Lineage(&lineage::parse(FORMULA, budget)?), &text(input), true, budget)?,
             budget,
         )
+    }),
+    ("part", |input, budget| {
+        let ((rows, count), mut builder) = (part::open(input, budget)?, Builder::default());
+        let root = builder.add_rows(Connective::Or, [rows], count, budget)?;
+        check_lineage(&builder.into_bytes(root, budget)?, budget)
     }),
 ];
 
@@ -109,6 +115,12 @@ fn check_circuit(circuit: Compiled, budget: &Budget) -> Result<()> {
     sure(Models::new(circuit).and_then(|mut models| models.next(budget))).map(drop)
 }
 
+fn row_of(value: Lineage) -> Vec<u8> {
+    let mut row = vec![0; row_len(&[value])];
+    write_row(&[value], Role::Last, &mut row);
+    row
+}
+
 /// Valid inputs for every reader, each after the byte that picks it.
 pub fn samples() -> Vec<Vec<u8>> {
     let budget = &Budget::default();
@@ -130,6 +142,10 @@ pub fn samples() -> Vec<Vec<u8>> {
             (8, b"nnf 7 6 2\nL 1\nL -1\nL 2\nL -2\nA 2 0 3\nA 2 1 2\nO 1 2 4 5".into()),
             (9, br#"{"a": 0.9, "k": {"red": 0.5, "blue": 0.5}}"#.into()),
         ];
+        let other = lineage::parse("a:0.5 & z:0.125", budget)?;
+        let rows = [&value, &other].map(|it| row_of(Lineage(it))).concat();
+        let digest = Builder::default().reduce(Connective::Or, [&rows[..]], 2, budget)?;
+        samples.extend([rows, digest].map(|rows| (10, [vec![part::VERSION], rows].concat())));
         let ddnnf = compilers::to_ddnnf(source(budget)?, budget)?;
         let (obdd, dsdnnf) =
             (compilers::to_obdd(source(budget)?, None, budget)?, compilers::to_dsdnnf(source(budget)?, budget)?.0);

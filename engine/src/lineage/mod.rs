@@ -9,6 +9,7 @@ mod encoding;
 mod lexer;
 mod names;
 mod parse;
+pub mod part;
 mod print;
 mod reweight;
 pub mod rows;

@@ -60,7 +60,7 @@ pub fn write_row(row: &[Lineage], last: Role, out: &mut [u8]) {
 
 /// Takes a value and its role from the front of `chunk`.
 #[inline]
-fn next_value<'a>(chunk: &mut &'a [u8]) -> Result<(Lineage<'a>, usize)> {
+pub(super) fn next_value<'a>(chunk: &mut &'a [u8]) -> Result<(Lineage<'a>, usize)> {
     let header = read_number(chunk).ok_or_else(corrupt)?;
     Ok((Lineage(chunk.split_off(..header / 4).ok_or_else(corrupt)?), header % 4))
 }
@@ -100,6 +100,7 @@ impl Builder {
                 roots.push(above.1);
                 if role == Role::Digest as usize {
                     let digest = roots.pop().filter(|root| root.is_gate()).ok_or_else(corrupt)?;
+                    budget.grow(&mut roots, self.gates[digest.index()].len())?;
                     roots.extend(self.gates[digest.index()].iter().map(|input| input.negated_if(negated)));
                     row_start = roots.len();
                 } else if role == Role::Last as usize {
