@@ -218,7 +218,8 @@ CREATE FUNCTION lineage_unless_final(internal) RETURNS lineage
 COMMENT ON FUNCTION lineage_unless_final(internal) IS 'aggregate final function';
 
 CREATE AGGREGATE lineage_or_unless(number bigint, VARIADIC "any") (
-  SFUNC = lineage_or_unless_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_unless_final, PARALLEL = SAFE
+  SFUNC = lineage_or_unless_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_unless_final, PARALLEL = SAFE,
+  COMBINEFUNC = lineage_combine, SERIALFUNC = lineage_serialize, DESERIALFUNC = lineage_deserialize
 );
 COMMENT ON AGGREGATE lineage_or_unless(bigint, "any") IS
   'for the planner: lineage_or_summary of numbered rows, each unless one of its last arguments holds';

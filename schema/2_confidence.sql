@@ -54,8 +54,21 @@ CREATE FUNCTION conf_top_k_final(internal, anyelement, lineage, bigint) RETURNS 
   LANGUAGE c IMMUTABLE PARALLEL SAFE COST 1000 AS 'MODULE_PATHNAME', 'conf_top_k_final_wrapper';
 COMMENT ON FUNCTION conf_top_k_final(internal, anyelement, lineage, bigint) IS 'aggregate final function';
 
+CREATE FUNCTION conf_top_k_combine(internal, internal) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_combine_wrapper';
+COMMENT ON FUNCTION conf_top_k_combine(internal, internal) IS 'aggregate combine function';
+
+CREATE FUNCTION conf_top_k_serialize(internal) RETURNS bytea
+  LANGUAGE c IMMUTABLE PARALLEL SAFE STRICT COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_serialize_wrapper';
+COMMENT ON FUNCTION conf_top_k_serialize(internal) IS 'aggregate serial function';
+
+CREATE FUNCTION conf_top_k_deserialize(bytea, internal) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE STRICT COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_deserialize_wrapper';
+COMMENT ON FUNCTION conf_top_k_deserialize(bytea, internal) IS 'aggregate deserial function';
+
 CREATE AGGREGATE conf_top_k(key anyelement, l lineage, k bigint) (
-  SFUNC = conf_top_k_step, STYPE = internal, FINALFUNC = conf_top_k_final, FINALFUNC_EXTRA, PARALLEL = SAFE
+  SFUNC = conf_top_k_step, STYPE = internal, FINALFUNC = conf_top_k_final, FINALFUNC_EXTRA, PARALLEL = SAFE,
+  COMBINEFUNC = conf_top_k_combine, SERIALFUNC = conf_top_k_serialize, DESERIALFUNC = conf_top_k_deserialize
 );
 COMMENT ON AGGREGATE conf_top_k(anyelement, lineage, bigint) IS 'the k likeliest keys, likeliest first';
 

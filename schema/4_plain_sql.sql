@@ -40,7 +40,9 @@ CREATE FUNCTION esum_final(float8) RETURNS float8
   LANGUAGE c IMMUTABLE PARALLEL SAFE AS 'MODULE_PATHNAME', 'lineage_marker_wrapper';
 COMMENT ON FUNCTION esum_final(float8) IS 'aggregate final function';
 
-CREATE AGGREGATE esum(x float8) (SFUNC = esum_step, STYPE = float8, FINALFUNC = esum_final, PARALLEL = SAFE);
+CREATE AGGREGATE esum(x float8) (
+  SFUNC = esum_step, STYPE = float8, FINALFUNC = esum_final, COMBINEFUNC = esum_step, PARALLEL = SAFE
+);
 COMMENT ON AGGREGATE esum(float8) IS 'the expected sum';
 
 CREATE FUNCTION lineage_load() RETURNS void

@@ -60,3 +60,59 @@ CREATE FUNCTION lineage_conf_exceeds(l lineage, threshold float8, or_equals bool
   LANGUAGE c IMMUTABLE PARALLEL SAFE COST 100 AS 'MODULE_PATHNAME', 'lineage_conf_exceeds_wrapper';
 COMMENT ON FUNCTION lineage_conf_exceeds(lineage, float8, boolean) IS
   'for the planner: conf(l) > threshold, or >=, refining only until the bounds decide';
+
+-- Every aggregate can be combined. Replacing one keeps the views on it.
+
+CREATE FUNCTION conf_top_k_combine(internal, internal) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_combine_wrapper';
+COMMENT ON FUNCTION conf_top_k_combine(internal, internal) IS 'aggregate combine function';
+
+CREATE FUNCTION conf_top_k_serialize(internal) RETURNS bytea
+  LANGUAGE c IMMUTABLE PARALLEL SAFE STRICT COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_serialize_wrapper';
+COMMENT ON FUNCTION conf_top_k_serialize(internal) IS 'aggregate serial function';
+
+CREATE FUNCTION conf_top_k_deserialize(bytea, internal) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE STRICT COST 5 AS 'MODULE_PATHNAME', 'conf_top_k_deserialize_wrapper';
+COMMENT ON FUNCTION conf_top_k_deserialize(bytea, internal) IS 'aggregate deserial function';
+
+CREATE OR REPLACE AGGREGATE conf_top_k(key anyelement, l lineage, k bigint) (
+  SFUNC = conf_top_k_step, STYPE = internal, FINALFUNC = conf_top_k_final, FINALFUNC_EXTRA, PARALLEL = SAFE,
+  COMBINEFUNC = conf_top_k_combine, SERIALFUNC = conf_top_k_serialize, DESERIALFUNC = conf_top_k_deserialize
+);
+
+CREATE OR REPLACE AGGREGATE lineage_or_unless(number bigint, VARIADIC "any") (
+  SFUNC = lineage_or_unless_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_unless_final, PARALLEL = SAFE,
+  COMBINEFUNC = lineage_combine, SERIALFUNC = lineage_serialize, DESERIALFUNC = lineage_deserialize
+);
+
+CREATE OR REPLACE AGGREGATE esum(x float8) (
+  SFUNC = esum_step, STYPE = float8, FINALFUNC = esum_final, COMBINEFUNC = esum_step, PARALLEL = SAFE
+);
+
+-- Shards. A part is what one of them has of a group's rows, without repeats.
+
+CREATE FUNCTION lineage_part_final(internal) RETURNS bytea
+  LANGUAGE c IMMUTABLE PARALLEL SAFE COST 10 AS 'MODULE_PATHNAME', 'lineage_part_final_wrapper';
+COMMENT ON FUNCTION lineage_part_final(internal) IS 'aggregate final function';
+
+CREATE AGGREGATE lineage_or_part(VARIADIC "any") (
+  SFUNC = lineage_or_and_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_part_final, PARALLEL = SAFE,
+  COMBINEFUNC = lineage_combine, SERIALFUNC = lineage_serialize, DESERIALFUNC = lineage_deserialize
+);
+COMMENT ON AGGREGATE lineage_or_part("any") IS 'for the planner: the rows of lineage_or_and, as a part';
+
+CREATE FUNCTION lineage_parts_step(internal, bytea) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE COST 5 AS 'MODULE_PATHNAME', 'lineage_parts_step_wrapper';
+COMMENT ON FUNCTION lineage_parts_step(internal, bytea) IS 'aggregate transition function';
+
+CREATE AGGREGATE lineage_parts_or(part bytea) (
+  SFUNC = lineage_parts_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_or_final, PARALLEL = SAFE,
+  COMBINEFUNC = lineage_combine, SERIALFUNC = lineage_serialize, DESERIALFUNC = lineage_deserialize
+);
+COMMENT ON AGGREGATE lineage_parts_or(bytea) IS 'for the planner: lineage_or_and of the rows in some parts';
+
+CREATE AGGREGATE lineage_parts_summary(part bytea) (
+  SFUNC = lineage_parts_step, STYPE = internal, SSPACE = 256, FINALFUNC = lineage_summary_final, PARALLEL = SAFE,
+  COMBINEFUNC = lineage_combine, SERIALFUNC = lineage_serialize, DESERIALFUNC = lineage_deserialize
+);
+COMMENT ON AGGREGATE lineage_parts_summary(bytea) IS 'for the planner: lineage_or_summary of the rows in some parts';

@@ -1,11 +1,12 @@
 //! The aggregates `lineage_or` and `lineage_and`, and the fused ones that the planner puts in their place.
 
+mod parts;
 mod state;
 
 use lineage_engine::budget::Budget;
 use lineage_engine::error::Result;
 use lineage_engine::formula::Lit;
-use lineage_engine::lineage::rows::{Connective, Parcel};
+use lineage_engine::lineage::rows::Connective;
 use lineage_engine::lineage::{Builder, Lineage};
 use pgrx::pg_sys::{Datum, FunctionCallInfo, MemoryContext, NullableDatum};
 use pgrx::prelude::*;
@@ -14,8 +15,8 @@ use smallvec::SmallVec;
 use state::Rows;
 
 use crate::server::catalog::Catalog;
-use crate::server::datum::{Transient, Varlena, arguments, bytes_of};
-use crate::server::error::{OrRaise, raise, required};
+use crate::server::datum::{Varlena, arguments, bytes_of};
+use crate::server::error::{raise, required};
 use crate::server::host::{build, with_builder_and_exact};
 
 /// The memory context of the group that is being aggregated.
@@ -174,29 +175,4 @@ fn lineage_summary_final(state: Internal) -> Varlena {
 #[pg_extern(sql = false)]
 fn lineage_unless_final(state: Internal) -> Varlena {
     summary(state, |rows, builder, budget| builder.add_rows_unless(rows.chunks(), budget))
-}
-
-#[pg_extern(sql = false)]
-fn lineage_combine(state: Internal, other: Internal, fcinfo: FunctionCallInfo) -> Internal {
-    let context = group_context(fcinfo);
-    let rows = state_in(state, context);
-    if let Some(other) = existing(other) {
-        rows.append(other.chunks(), other.count(), context);
-    }
-    internal(rows)
-}
-
-#[pg_extern(sql = false)]
-fn lineage_serialize(state: Internal) -> Varlena {
-    let rows = existing(state).expect("a strict function got a NULL");
-    Varlena::new(&Parcel::pack(rows.count(), rows.chunks()))
-}
-
-#[pg_extern(sql = false)]
-fn lineage_deserialize(bytes: Transient) -> Internal {
-    let parcel = Parcel::unpack(bytes.bytes()).or_raise();
-    // SAFETY: the server combines this state into another before it resets the current context.
-    let (rows, context) = unsafe { (Rows::new(pg_sys::CurrentMemoryContext), pg_sys::CurrentMemoryContext) };
-    rows.append(parcel.chunks.iter().map(|chunk| &chunk[..]), parcel.rows, context);
-    internal(rows)
 }

@@ -34,6 +34,8 @@ pub struct Rows {
     count: usize,
     /// The bytes left until the next digest.
     slack: isize,
+    /// How the rows that were pushed can be digested.
+    connective: Option<Connective>,
     first: Chunk,
 }
 
@@ -45,13 +47,23 @@ impl Rows {
         unsafe {
             let rows = pg_sys::MemoryContextAlloc(context, FIRST_SIZE).cast::<Self>();
             let first = Chunk { previous: null_mut(), len: 0, capacity: (FIRST_SIZE - size_of::<Self>()) as u32 };
-            rows.write(Self { last: &raw mut (*rows).first, count: 0, slack: FIRST_DIGEST as isize, first });
+            rows.write(Self {
+                last: &raw mut (*rows).first,
+                count: 0,
+                slack: FIRST_DIGEST as isize,
+                connective: None,
+                first,
+            });
             &mut *rows
         }
     }
 
     pub fn count(&self) -> usize {
         self.count
+    }
+
+    pub fn connective(&self) -> Option<Connective> {
+        self.connective
     }
 
     /// The rows, newest chunk first.
@@ -92,7 +104,7 @@ impl Rows {
     #[inline]
     pub fn push(&mut self, row: &[Lineage], digest_as: Option<Connective>, context: MemoryContext) {
         write_row(row, Role::Last, self.extend(row_len(row), context));
-        self.count += 1;
+        (self.count, self.connective) = (self.count + 1, digest_as);
         if let Some(connective) = digest_as.filter(|_| self.slack < 0) {
             self.digest(connective, context);
         }
