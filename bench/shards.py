@@ -84,10 +84,9 @@ def shipped(connection: Connection, shards: list[Connection], query: str) -> int
     plan = [line.strip() for (line,) in rows(connection, f"EXPLAIN (VERBOSE) {query}")]
     remote = [line.removeprefix("Remote SQL: ") for line in plan if line.startswith("Remote SQL: ")]
     total = 0
-    for shard in shards:
-        for statement in set(remote):
-            with shard.cursor().copy(f"COPY ({statement}) TO STDOUT".encode()) as copy:
-                total += sum(map(len, copy))
+    for shard, statement in zip(shards, remote, strict=True):
+        with shard.cursor().copy(f"COPY ({statement}) TO STDOUT".encode()) as copy:
+            total += sum(map(len, copy))
     return total
 
 
