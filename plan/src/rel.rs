@@ -135,6 +135,12 @@ pub enum Aggregator {
     /// `Summary` of numbered rows. The number comes first, and a row counts unless the last argument holds in some
     /// repeat of it.
     SummaryUnless,
+    /// What one shard sends of the rows of `AnyRow`.
+    Part,
+    /// `AnyRow`, of the rows in some parts.
+    AnyPart,
+    /// `Summary`, of the rows in some parts.
+    SummaryOfParts,
 }
 
 #[derive(Clone, Debug, PartialEq)]

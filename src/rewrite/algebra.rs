@@ -78,6 +78,15 @@ impl Catalog {
         make::aggregate(self.function(c"lineage_or_summary", &[pg_sys::ANYOID]), self.as_arguments(factors))
     }
 
+    /// What a shard sends of the rows of [`Self::any_row`].
+    pub(super) fn part(self, factors: Vec<Expr>) -> P<Aggref> {
+        make::aggregate(self.function(c"lineage_or_part", &[pg_sys::ANYOID]), self.as_arguments(factors))
+    }
+
+    pub(super) fn of_parts(self, aggregate: &CStr, arguments: Vec<Expr>) -> P<Aggref> {
+        make::aggregate(self.function(aggregate, &[pg_sys::BYTEAOID]), arguments)
+    }
+
     pub(super) fn summary_unless(self, number: Expr, factors: Vec<Expr>, matches: Expr) -> P<Aggref> {
         let arguments = [number].into_iter().chain(self.as_arguments(factors)).chain([matches]);
         make::aggregate(self.function(c"lineage_or_unless", &[pg_sys::INT8OID, pg_sys::ANYOID]), arguments)

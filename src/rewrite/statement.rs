@@ -98,6 +98,10 @@ impl Rewriter {
             shortcuts::take(&mut reading, reveals, &self.context);
         }
         rules::finish(&mut reading.plan);
+        // A shard would not know to keep the names behind a barrier out of its errors.
+        if self.context.takes_shortcuts && !self.has_barrier {
+            shortcuts::reduce_on_shards(&mut reading, &self.context);
+        }
         put_in_place(query, write(&reading.plan, &reading, catalog, &mut self.context.ctes));
         Ok(())
     }

@@ -6,5 +6,6 @@ pub mod encoding;
 pub mod error;
 pub mod host;
 pub mod keys;
+pub mod partitions;
 pub mod settings;
 pub mod tree;

@@ -4,6 +4,7 @@ pub mod by_key;
 pub mod collapse;
 pub mod decorrelate;
 pub mod derive;
+pub mod distribute;
 pub mod existence;
 pub mod factorise;
 pub mod fuse_negation;

@@ -2,8 +2,10 @@
 
 mod facts;
 mod safe_plan;
+mod shards;
 
 use lineage_plan::Reveals;
+pub use shards::reduce_on_shards;
 
 use super::read::{Context, Reading};
 use crate::server::catalog::{Catalog, function_in};

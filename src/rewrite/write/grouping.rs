@@ -47,6 +47,9 @@ impl Writer<'_> {
             Aggregator::AnyRow => self.catalog.any_row(arguments).node(),
             Aggregator::Chance => self.catalog.any_chance(arguments).node(),
             Aggregator::Summary => self.catalog.summary(arguments).node(),
+            Aggregator::Part => self.catalog.part(arguments).node(),
+            Aggregator::AnyPart => self.catalog.of_parts(c"lineage_parts_or", arguments).node(),
+            Aggregator::SummaryOfParts => self.catalog.of_parts(c"lineage_parts_summary", arguments).node(),
             Aggregator::SummaryUnless => {
                 let (number, matches) = (arguments.remove(0), arguments.pop().expect("the matches come last"));
                 self.catalog.summary_unless(number, arguments, matches).node()

@@ -99,6 +99,29 @@ pub fn move_privileges(entry: P<RangeTblEntry>, origin: P<Query>, query: P<Query
     }
 }
 
+/// Makes a copy of the entry of a partitioned table, in `query`, one of a partition. Like those that the planner adds, it
+/// asks for no privilege, and is read as the role that reads its table. The statement has to carry the table's permission.
+pub fn redirect_to_partition(mut entry: P<RangeTblEntry>, query: P<Query>, partition: Oid) {
+    entry.relid = partition;
+    if let Some(mut holder) = holder_of(query, entry) {
+        (holder.relid, holder.requiredPerms, holder.selectedCols) = (partition, 0, null_mut());
+    }
+}
+
+/// The planner needs a holder for each table, but the executor takes none that asks for nothing.
+#[cfg(not(feature = "pg15"))]
+fn drop_empty_holders(mut plan: P<PlannedStmt>) {
+    let (mut kept, mut numbers) = (Vec::new(), vec![0]);
+    for holder in items::<Holder>(plan.permInfos) {
+        kept.extend((holder.requiredPerms != 0).then_some(holder));
+        numbers.push(if holder.requiredPerms != 0 { kept.len() as u32 } else { 0 });
+    }
+    for mut entry in items::<RangeTblEntry>(plan.rtable) {
+        entry.perminfoindex = numbers[entry.perminfoindex as usize];
+    }
+    plan.permInfos = list(kept);
+}
+
 /// Permissions in the server's memory, so that an error which does not unwind leaks nothing.
 #[derive(Clone, Copy)]
 pub struct Permissions {
@@ -133,6 +156,8 @@ impl Permissions {
 
     /// Makes the executor check them each time that it runs a plan, and the plan depend on their relations.
     pub fn add_to(self, mut plan: P<PlannedStmt>) {
+        #[cfg(not(feature = "pg15"))]
+        drop_empty_holders(plan);
         for permission in self.all() {
             // SAFETY: these are the plan's own lists, each of that kind of item.
             unsafe {
