@@ -6,11 +6,11 @@ use lineage_engine::lineage::Lineage;
 use lineage_engine::number::Packed;
 use lineage_plan::Chance;
 use pgrx::IntoDatum;
-use pgrx::pg_sys::{self, Aggref};
+use pgrx::pg_sys::{self, Aggref, BoolTestType, FuncExpr};
 
 use crate::server::catalog::Catalog;
 use crate::server::datum::Varlena;
-use crate::server::tree::{Expr, P, make};
+use crate::server::tree::{Expr, P, items, make};
 
 /// Few enough to be the arguments of one aggregate.
 const MOST_FACTORS: usize = 64;
@@ -32,8 +32,12 @@ impl Catalog {
         make::cast(value, self.lineage, -1)
     }
 
+    fn negation(self) -> pg_sys::Oid {
+        self.function(c"lineage_not", &[self.lineage])
+    }
+
     pub(super) fn not(self, value: Expr) -> Expr {
-        make::call(self.function(c"lineage_not", &[self.lineage]), [self.as_lineage(value)])
+        make::call(self.negation(), [self.as_lineage(value)])
     }
 
     /// A balanced tree, since the server walks it by recursion.
@@ -58,6 +62,11 @@ impl Catalog {
 
     /// The condition that a lineage is not plainly false.
     pub(super) fn is_possible(self, value: Expr) -> Expr {
+        // The server would compute a negation once for this test, and again for the result.
+        if let Some(negation) = value.cast::<FuncExpr>().filter(|it| it.funcid == self.negation()) {
+            let is_certain = make::operator(self.operator(c"="), [items(negation.args)[0], self.constant(true)]);
+            return make::is(is_certain, BoolTestType::IS_NOT_TRUE);
+        }
         make::operator(self.operator(c"<>"), [self.as_lineage(value), self.constant(false)])
     }
 
