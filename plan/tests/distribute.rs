@@ -54,7 +54,24 @@ fn has_two_levels(key: &str, rows: impl FnOnce(&mut Builder, [Rel; 3]) -> Rel) -
 #[test]
 fn each_shard_makes_a_part() {
     let plan = distributed("r.g", |it, [r, s, _]| from([r, s], [it.equal("r.k", "s.k")]));
-    expect![[""]].assert_eq(&plan.to_string());
+    expect![[r#"
+        Output conf
+          Extend conf = Probability(lineage)
+            Filter IsPossible(lineage)
+              Aggregate by (g) lineage = SummaryOfParts(lineage)
+                Union all g, lineage
+                  Aggregate by (r.g) lineage = Part(r.lineage)
+                    Filter Equal(r.k, s.k)
+                      Product
+                        Source r.k, r.g, r.lineage
+                        Source s.k, s.g
+                  Aggregate by (r.g) lineage = Part(r.lineage)
+                    Filter Equal(r.k, s.k)
+                      Product
+                        Source r.k, r.g, r.lineage
+                        Source s.k, s.g
+    "#]]
+    .assert_eq(&plan.to_string());
 }
 
 #[test]
