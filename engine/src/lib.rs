@@ -18,6 +18,7 @@ pub mod order;
 pub mod sat;
 pub mod sdd;
 mod serial;
+pub mod sharing;
 pub mod simplify;
 mod text;
 pub mod treewidth;

@@ -1,0 +1,158 @@
+//! From outlines back to real lineages, and to probabilities.
+
+use super::outline::Outline;
+use super::part::{Names, Part, Wanted, common};
+use super::pieces::MOST_CONDITIONS;
+use super::store::Store;
+use crate::budget::Budget;
+use crate::error::{Result, impossible_evidence};
+use crate::exact::Exact;
+use crate::formula::Lit;
+use crate::lineage::{Builder, Lineage};
+
+/// Pieces of pieces go no deeper, which bounds both the recursion and the copies that the cache has of a part.
+const DEEPEST: usize = 12;
+
+/// A part with more than one in this many of its names contested has few pieces that could be solved apart.
+const SPARSEST: usize = 8;
+
+/// What a settled lineage is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effort {
+    /// Bounds or an estimate, so only easy parts are solved.
+    Bounds,
+    Probability,
+    /// Its probability and the complement, each to its relative precision.
+    BothSides,
+}
+
+/// Adds the lineage that an outline stands for.
+pub fn expand(outline: Lineage, store: &mut Store, builder: &mut Builder, budget: &Budget) -> Result<Lit> {
+    store.trim(budget);
+    let outline = Outline::new(outline.decode(budget)?, store, budget)?;
+    let parts = outline.parts.iter().map(|part| builder.add(part.value(), budget)).collect::<Result<Vec<Lit>>>()?;
+    outline.add_to(builder, outline.root(), &parts, budget)
+}
+
+/// A lineage that is as likely as the one that an outline stands for.
+pub fn settle<'a>(
+    outline: Lineage<'a>,
+    effort: Effort,
+    store: &mut Store,
+    builder: &'a mut Builder,
+    budget: &Budget,
+) -> Result<Lineage<'a>> {
+    store.trim(budget);
+    let mut parsed = Outline::new(outline.decode(budget)?, store, budget)?;
+    if parsed.parts.is_empty() {
+        return Ok(outline);
+    }
+    parsed.merge_conjuncts(store, budget)?;
+    let root = Settler { store, builder, effort, budget }.add(&parsed, parsed.root())?;
+    builder.finish(root, budget)
+}
+
+/// The probability of what one outline stands for, given what another does.
+pub fn conditional(
+    [value, evidence]: [Lineage; 2],
+    store: &mut Store,
+    builder: &mut Builder,
+    exact: &mut Exact,
+    budget: &Budget,
+) -> Result<f64> {
+    store.trim(budget);
+    let of_value = Outline::new(value.decode(budget)?, store, budget)?;
+    let of_evidence = Outline::new(evidence.decode(budget)?, store, budget)?;
+    if of_value.parts.is_empty() && of_evidence.parts.is_empty() {
+        return exact.conditional(value, evidence, budget);
+    }
+    let mut settler = Settler { store, builder, effort: Effort::BothSides, budget };
+    // The evidence has to see the outcomes that only the value mentions, so with choices in both it is not weighed apart.
+    if !(of_value.has_choices() && of_evidence.has_choices()) {
+        let both = settler.conjunction(value, evidence)?;
+        let mut of_both = Outline::new(Lineage(&both).decode(budget)?, settler.store, budget)?;
+        if of_both.merge_conjuncts(settler.store, budget)? {
+            let joint = exact.both_sides(settler.settle(&of_both, of_both.root())?, budget)?.yes;
+            let marginal = exact.both_sides(settler.settle(&of_evidence, of_evidence.root())?, budget)?.yes;
+            return if marginal.is_zero() {
+                Err(impossible_evidence())
+            } else {
+                Ok((joint / marginal).to_f64().min(1.0))
+            };
+        }
+    }
+    let mut joiner = Builder::default();
+    let (joined, roots) = joiner.join(&[value, evidence], budget)?;
+    let joined = Outline::new(joined, settler.store, budget)?;
+    let value = settler.settle(&joined, roots[0])?.0.to_vec();
+    exact.conditional(Lineage(&value), settler.settle(&joined, roots[1])?, budget)
+}
+
+struct Settler<'a> {
+    store: &'a mut Store,
+    builder: &'a mut Builder,
+    effort: Effort,
+    budget: &'a Budget<'a>,
+}
+
+impl Settler<'_> {
+    fn conjunction(&mut self, a: Lineage, b: Lineage) -> Result<Vec<u8>> {
+        self.builder.clear();
+        let inputs = [self.builder.add(a, self.budget)?, self.builder.add(b, self.budget)?];
+        let both = self.builder.and(inputs);
+        Ok(self.builder.finish(both, self.budget)?.0.into())
+    }
+
+    fn settle(&mut self, outline: &Outline, root: Lit) -> Result<Lineage<'_>> {
+        let root = self.add(outline, root)?;
+        self.builder.finish(root, self.budget)
+    }
+
+    /// Makes the builder hold just the settled formula of `root`.
+    fn add(&mut self, outline: &Outline, root: Lit) -> Result<Lit> {
+        self.builder.clear();
+        let contested: Vec<Names> = outline.contested(self.store, self.budget)?;
+        let wanted = match self.effort {
+            Effort::Bounds => vec![Wanted::IfEasy; contested.len()],
+            Effort::Probability => outline.sides_wanted(root, self.budget)?,
+            Effort::BothSides => vec![Wanted::Both; contested.len()],
+        };
+        let reduce = |place: usize| self.reduce(&outline.parts[place], &contested[place], wanted[place], 0);
+        let parts = (0..contested.len()).map(reduce).collect::<Result<Vec<Lit>>>()?;
+        outline.add_to(self.builder, root, &parts, self.budget)
+    }
+
+    /// Adds a formula that is as likely as the part, however its contested variables turn out.
+    fn reduce(&mut self, part: &Part, contested: &[u64], wanted: Wanted, depth: usize) -> Result<Lit> {
+        let budget = self.budget;
+        if contested.is_empty() {
+            return self.builder.add(part.solution(wanted, budget)?, budget);
+        }
+        let is_sparse = contested.len() <= MOST_CONDITIONS.max(part.names.len() / SPARSEST);
+        if !is_sparse || depth == DEEPEST || !self.store.is_large(part.value()) {
+            return self.builder.add(part.value(), budget);
+        }
+        if let Some(factors) = &*self.store.factors(part, budget)? {
+            let wanted = wanted.negated_if(factors.is_negated);
+            let reduce =
+                |piece: &Part| self.reduce(piece, &common(&piece.names, contested, budget)?, wanted, depth + 1);
+            let pieces = factors.pieces.iter().map(reduce).collect::<Result<Vec<Lit>>>()?;
+            return Ok(self.builder.and(pieces).negated_if(factors.is_negated));
+        }
+        // Cases that stayed unsolved would only be copies of the part.
+        if contested.len() <= MOST_CONDITIONS
+            && (wanted != Wanted::IfEasy || part.solution(wanted, budget)? != part.value())
+            && let Some(cases) = &*self.store.cases(part, contested, budget)?
+        {
+            // The cases share variables, but only one of them counts in any world.
+            let mut terms = Vec::new();
+            for case in cases {
+                let inputs =
+                    [self.builder.add(Lineage(&case.condition), budget)?, self.reduce(&case.rest, &[], wanted, depth)?];
+                terms.push(self.builder.and(inputs));
+            }
+            return Ok(self.builder.or(terms));
+        }
+        self.builder.add(part.value(), budget)
+    }
+}
