@@ -19,6 +19,7 @@ extension_sql_file!("../schema/3_compiled.sql", name = "compiled", requires = ["
 extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", requires = ["compiled"]);
 extension_sql_file!("../schema/5_tracking.sql", name = "tracking", finalize);
 extension_sql_file!("../schema/6_safe_plans.sql", name = "safe_plans", requires = ["confidence"]);
+extension_sql_file!("../schema/7_sharing.sql", name = "sharing", requires = ["confidence"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -8,5 +8,6 @@ mod confidence;
 mod construct;
 mod inspect;
 mod questions;
+mod sharing;
 mod top_k;
 mod value;

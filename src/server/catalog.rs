@@ -22,6 +22,15 @@ impl Catalog {
         Self { schema, lineage: found(find(SysCacheIdentifier::TYPENAMENSP, keys)) }
     }
 
+    /// The type `lineage_outline`, which a database has only once it is updated from 0.1.0.
+    pub fn outline(self) -> Option<Oid> {
+        let keys = [c"lineage_outline".as_ptr().into(), self.schema.into(), Datum::null(), Datum::null()];
+        // Whoever can create objects in the schema could make a type of that name, but not a base type.
+        // SAFETY: a catalog lookup.
+        let is_base = |&it: &Oid| unsafe { pg_sys::get_typtype(it) as u8 == pg_sys::TYPTYPE_BASE };
+        find(SysCacheIdentifier::TYPENAMENSP, keys).filter(is_base)
+    }
+
     /// The function or aggregate with exactly these argument types.
     pub fn function(self, name: &CStr, arguments: &[Oid]) -> Oid {
         found(function_in(self.schema, name, arguments))

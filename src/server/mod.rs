@@ -7,4 +7,5 @@ pub mod error;
 pub mod host;
 pub mod keys;
 pub mod settings;
+pub mod shared;
 pub mod tree;

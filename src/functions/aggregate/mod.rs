@@ -88,6 +88,15 @@ fn accumulate(state: Internal, connective: Connective, fcinfo: FunctionCallInfo)
     internal(rows)
 }
 
+/// The step of `lineage_or`, for a row whose factors the caller has made.
+#[inline]
+pub fn add_disjunct(state: Internal, row: &[Lineage], fcinfo: FunctionCallInfo) -> Internal {
+    let context = group_context(fcinfo);
+    let rows = state_in(state, context);
+    rows.push(row, Some(Connective::Or), context);
+    internal(rows)
+}
+
 #[pg_extern(sql = false)]
 fn lineage_or_step(state: Internal, fcinfo: FunctionCallInfo) -> Internal {
     accumulate(state, Connective::Or, fcinfo)
