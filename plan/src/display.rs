@@ -99,6 +99,7 @@ impl Columns {
                     Function::Boolean(value) | Function::Always(value) => value.to_string(),
                     Function::Chance(Chance::Event(_)) => format!("Event({arguments})"),
                     Function::Chance(function) => format!("Chance{function:?}({arguments})"),
+                    Function::Share(function) => format!("Share{function:?}({arguments})"),
                     other => format!("{other:?}({arguments})"),
                 }
             }

@@ -71,6 +71,21 @@ pub enum Function {
     IsPossible,
 
     Chance(Chance),
+    Share(Share),
+}
+
+/// An *outline* is a lineage in which a reference stands for each large value. A NULL one is plainly false.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Share {
+    /// The outline that some lineages or outlines all hold.
+    All,
+    /// That none does.
+    Neither,
+    IsPossible,
+    /// The lineage that an outline stands for.
+    Expand,
+    /// Some lineage that is as likely.
+    Settle,
 }
 
 /// A *chance* is a probability and its complement, both precise, which also knows if its lineage is plainly true or false.

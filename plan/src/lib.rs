@@ -15,6 +15,6 @@ pub mod rules;
 mod traverse;
 
 pub use error::{Error, Result};
-pub use expr::{Chance, Column, Expr, Function, Handle, Opaque, Quantifier, Reveals, Stability, Subquery};
+pub use expr::{Chance, Column, Expr, Function, Handle, Opaque, Quantifier, Reveals, Share, Stability, Subquery};
 pub use plan::{Columns, Plan, Uses};
 pub use rel::*;

@@ -130,6 +130,8 @@ pub enum Aggregator {
     AnyRow,
     /// The chance of `AnyRow`, where the rows and their factors are all independent.
     Chance,
+    /// The outline of `AnyRow`, whose factors may be outlines.
+    Outline,
     /// Some lineage that is as likely as `AnyRow`.
     Summary,
     /// `Summary` of numbered rows. The number comes first, and a row counts unless the last argument holds in some

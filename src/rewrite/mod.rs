@@ -11,6 +11,7 @@ mod hook;
 mod inlining;
 mod marker;
 mod nature;
+mod outlines;
 mod parts;
 mod print;
 mod privileges;

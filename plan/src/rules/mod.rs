@@ -9,6 +9,7 @@ pub mod factorise;
 pub mod fuse_negation;
 pub mod others;
 pub mod prune;
+pub mod share;
 pub mod summarise;
 
 use crate::{Plan, Result, Reveals};

@@ -2,6 +2,7 @@
 
 mod facts;
 mod safe_plan;
+mod sharing;
 
 use lineage_plan::Reveals;
 
@@ -19,4 +20,5 @@ pub fn take(reading: &mut Reading, reveals: Reveals, context: &Context) {
     if reveals == Reveals::Probability {
         safe_plan::choose(reading, context);
     }
+    sharing::share(reading, context);
 }

@@ -5,20 +5,26 @@ use pgrx::Internal;
 use pgrx::pg_sys::{Aggref, FuncExpr, OpExpr, TargetEntry};
 use pgrx::prelude::*;
 
-use super::{call_to_simplify, reply};
+use super::sharing::share;
+use super::{reply, request_to_simplify};
 use crate::server::catalog::Catalog;
 use crate::server::tree::{Expr, P, items, list};
 
 /// For a function whose first argument is a lineage.
 #[pg_extern(sql = false)]
 fn lineage_support(request: Internal) -> Internal {
-    reply(call_to_simplify(request).and_then(|call| fuse(call, false)).map(P::node))
+    simplify(request, false)
 }
 
 /// For a function that needs nothing of its first argument but its probability, unless there is evidence.
 #[pg_extern(sql = false)]
 fn conf_support(request: Internal) -> Internal {
-    reply(call_to_simplify(request).and_then(|call| fuse(call, true)).map(P::node))
+    simplify(request, true)
+}
+
+fn simplify(request: Internal, may_summarise: bool) -> Internal {
+    let fused = |call| Some(fuse(P::of(call)?, may_summarise)?.node());
+    reply(request_to_simplify(request).and_then(|request| share(request).or_else(|| fused(request.fcall))))
 }
 
 fn fuse(call: P<FuncExpr>, may_summarise: bool) -> Option<P<FuncExpr>> {

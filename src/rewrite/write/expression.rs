@@ -67,6 +67,7 @@ impl Writer<'_> {
             Function::Disjoin => catalog.or(&arguments),
             Function::Negate => catalog.not(arguments[0]),
             Function::Chance(function) => catalog.chance(function, arguments),
+            Function::Share(function) => catalog.share(function, arguments),
             Function::IsPossible => catalog.is_possible(arguments[0]),
         }
     }

@@ -46,6 +46,7 @@ impl Writer<'_> {
             Aggregator::AnyValue => any_value(arguments[0]),
             Aggregator::AnyRow => self.catalog.any_row(arguments).node(),
             Aggregator::Chance => self.catalog.any_chance(arguments).node(),
+            Aggregator::Outline => self.catalog.any_outline(arguments).node(),
             Aggregator::Summary => self.catalog.summary(arguments).node(),
             Aggregator::SummaryUnless => {
                 let (number, matches) = (arguments.remove(0), arguments.pop().expect("the matches come last"));
