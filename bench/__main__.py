@@ -3,7 +3,19 @@
 import importlib
 import sys
 
-BENCHMARKS = ["formulas", "tpch", "overhead", "approx", "sdd", "circuits", "networks", "tables", "limits", "shards"]
+BENCHMARKS = [
+    "formulas",
+    "tpch",
+    "sharing",
+    "overhead",
+    "approx",
+    "sdd",
+    "circuits",
+    "networks",
+    "tables",
+    "limits",
+    "shards",
+]
 
 if __name__ == "__main__":
     if sys.argv[1:] and sys.argv[1] not in BENCHMARKS:
