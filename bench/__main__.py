@@ -7,6 +7,7 @@ BENCHMARKS = [
     "formulas",
     "unions",
     "tpch",
+    "sharing",
     "overhead",
     "approx",
     "sdd",

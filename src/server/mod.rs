@@ -8,4 +8,5 @@ pub mod host;
 pub mod keys;
 pub mod partitions;
 pub mod settings;
+pub mod shared;
 pub mod tree;

@@ -3,6 +3,7 @@
 mod facts;
 mod safe_plan;
 mod shards;
+mod sharing;
 
 use lineage_plan::Reveals;
 pub use shards::reduce_on_shards;
@@ -21,4 +22,5 @@ pub fn take(reading: &mut Reading, reveals: Reveals, context: &Context) {
     if reveals == Reveals::Probability {
         safe_plan::choose(reading, context);
     }
+    sharing::share(reading, context);
 }
