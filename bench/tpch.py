@@ -14,6 +14,8 @@ from scripts.cluster import Cluster
 
 TABLES = ("region", "nation", "supplier", "customer", "part", "partsupp", "orders", "lineitem")
 APPROXIMATE = ("late", "green")
+# A query that takes this long is run once.
+SLOW_SECONDS = 20
 PARTS = ("plain", "nested", "written", "memory")
 
 
@@ -84,6 +86,8 @@ def race(connection: Connection, query: Query, text: str, scale: float) -> tuple
             check(
                 answers == query.answers and abs(total - query.total) <= tolerance, f"{query.name}: {answers}, {total}"
             )
+        if baseline > SLOW_SECONDS:
+            break
     return baseline, ours
 
 
