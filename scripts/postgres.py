@@ -64,7 +64,11 @@ class Installation:
         bundled = list(bindir.parent.glob("lib"))
         for folder in folders + (bundled if bindir != Path("/usr/bin") else []):
             shutil.copytree(folder, inside(folder), copy_function=link, dirs_exist_ok=True)
-        return Installation(inside(bindir) / "pg_config")
+        copy = Installation(inside(bindir) / "pg_config")
+        # Conda's programs keep to their own folders. That does no harm only where those are ours.
+        if not any(copy.folder("pkglibdir").is_relative_to(it) for it in (parent.resolve(), user_folder("versions"))):
+            sys.exit(f"error: a copy of the PostgreSQL of {self.pg_config} would write to the original; use another")
+        return copy
 
 
 @cache

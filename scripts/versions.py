@@ -27,6 +27,8 @@ def from_conda_forge(major: int) -> Installation:
         channel = ["--override-channels", "--channel", "conda-forge"]
         command = ["micromamba", "create", "--yes", "--quiet", "--prefix", str(prefix), *channel, f"postgresql={major}"]
         subprocess.run(command, check=True, umask=0o022)
+    # They are built with an old glibc, whose xlocale.h has since become a part of locale.h.
+    (installation.folder("includedir-server") / "xlocale.h").write_text("#include <locale.h>\n")
     return installation
 
 
