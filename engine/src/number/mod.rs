@@ -1,13 +1,15 @@
-//! Probabilities that keep their relative precision near 0 and near 1.
+//! Probabilities that keep their relative precision near 0 and near 1, and exact values.
 
 mod chance;
 mod interval;
 mod packed;
+mod rational;
 mod wide;
 
 pub use chance::Chance;
 pub use interval::Interval;
 pub use packed::Packed;
+pub use rational::Rational;
 pub use wide::Wide;
 
 use crate::error::{Error, Result};
