@@ -15,6 +15,7 @@ pub mod network;
 pub mod nnf;
 pub mod number;
 pub mod order;
+pub mod program;
 pub mod sat;
 pub mod sdd;
 mod serial;
