@@ -2,12 +2,14 @@
 
 mod chance;
 mod interval;
+mod operations;
 mod packed;
 mod rational;
 mod wide;
 
 pub use chance::Chance;
 pub use interval::Interval;
+pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;
 pub use rational::Rational;
 pub use wide::Wide;

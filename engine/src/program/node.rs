@@ -1,9 +1,7 @@
-//! The nodes and edges of a program, and what each operation means on known values. `None` is NULL.
-
-use std::cmp::Ordering;
+//! The nodes and edges of a program.
 
 use crate::formula::Lit;
-use crate::number::Rational;
+pub use crate::number::{Fold, Operator, Relation};
 
 const NODE: u32 = 1 << 31;
 
@@ -49,71 +47,6 @@ impl Term {
     #[inline]
     pub(super) fn key(&self) -> u64 {
         (self.when.code() as u64) << 32 | u64::from(self.value.0)
-    }
-}
-
-/// An aggregate of the terms that are present. Where none is, `Sum` is 0 and the rest are NULL.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Fold {
-    Sum,
-    SqlSum,
-    Min,
-    Max,
-    Avg,
-}
-
-/// Each gives NULL for a NULL operand, and so does a division by zero.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Operator {
-    Add,
-    Subtract,
-    Multiply,
-    Divide,
-}
-
-impl Operator {
-    pub fn apply(self, x: &Rational, y: &Rational) -> Option<Rational> {
-        match self {
-            Self::Add => Some(x + y),
-            Self::Subtract => Some(x - y),
-            Self::Multiply => Some(x * y),
-            Self::Divide => (!y.is_zero()).then(|| x / y),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Relation {
-    Less,
-    LessOrEqual,
-    Equal,
-    NotEqual,
-    GreaterOrEqual,
-    Greater,
-}
-
-impl Relation {
-    #[inline]
-    pub fn admits(self, order: Ordering) -> bool {
-        match self {
-            Self::Less => order.is_lt(),
-            Self::LessOrEqual => order.is_le(),
-            Self::Equal => order.is_eq(),
-            Self::NotEqual => order.is_ne(),
-            Self::GreaterOrEqual => order.is_ge(),
-            Self::Greater => order.is_gt(),
-        }
-    }
-
-    /// The relation with its sides swapped.
-    pub fn converse(self) -> Self {
-        match self {
-            Self::Less => Self::Greater,
-            Self::LessOrEqual => Self::GreaterOrEqual,
-            Self::GreaterOrEqual => Self::LessOrEqual,
-            Self::Greater => Self::Less,
-            symmetric => symmetric,
-        }
     }
 }
 
