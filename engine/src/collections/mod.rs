@@ -3,11 +3,13 @@
 mod lists;
 mod map;
 mod sort;
+mod stamped;
 mod union_find;
 
 pub use lists::Lists;
 pub use map::{LargeMap, Sharded};
 pub use sort::{sort, sort_by_key};
+pub use stamped::Stamped;
 pub use union_find::UnionFind;
 
 use crate::budget::Budget;

@@ -110,6 +110,15 @@ impl Exact {
         Ok(self.solve(load, |chance| chance.yes, &|_| Ok(None), budget)?.yes)
     }
 
+    /// The chance of a circuit, with both sides precise however small they are.
+    pub fn weigh_both_sides(&mut self, circuit: &Circuit, budget: &Budget) -> Result<Chance> {
+        let load = |into: &mut Circuit| {
+            into.clone_from(circuit);
+            Ok(())
+        };
+        self.solve(load, |chance| chance.yes * chance.no, &|_| Ok(None), budget)
+    }
+
     fn chance(&mut self, value: Lineage, wanted: fn(Chance) -> Wide, budget: &Budget) -> Result<Chance> {
         self.solve(|circuit| encode(value, circuit, budget), wanted, &|_| Ok(None), budget)
     }

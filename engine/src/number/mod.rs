@@ -1,6 +1,7 @@
 //! Probabilities that keep their relative precision near 0 and near 1, and exact values.
 
 mod chance;
+mod grid;
 mod interval;
 mod operations;
 mod packed;
@@ -8,6 +9,7 @@ mod rational;
 mod wide;
 
 pub use chance::Chance;
+pub use grid::Grid;
 pub use interval::Interval;
 pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;

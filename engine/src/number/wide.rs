@@ -30,6 +30,10 @@ impl Wide {
         Self::scaled(value, 0)
     }
 
+    pub fn power_of_two(exponent: i64) -> Self {
+        Self::scaled(power_of_two(exponent.rem_euclid(STEP_BITS)), exponent.div_euclid(STEP_BITS))
+    }
+
     #[inline]
     fn scaled(mantissa: f64, exponent: i64) -> Self {
         if (LOW..HIGH).contains(&mantissa) { Self { mantissa, exponent } } else { Self::rescaled(mantissa, exponent) }
@@ -134,6 +138,12 @@ impl Div for Wide {
     #[inline]
     fn div(self, other: Self) -> Self {
         Self::scaled(self.mantissa / other.mantissa, self.exponent - other.exponent)
+    }
+}
+
+impl std::iter::Sum for Wide {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::ZERO, Add::add)
     }
 }
 

@@ -4,10 +4,21 @@
 //! before it, and equal nodes are one node. Building never looks at a probability, so it holds under any weights.
 
 mod build;
+mod evaluate;
+mod lower;
 mod node;
+mod normal;
 mod store;
+mod substitute;
+mod threshold;
 mod variables;
+mod walk;
+mod words;
 
-pub use node::{Child, Fold, Node, Number, Operator, Relation, Term};
+pub use evaluate::{Value, Values, truth};
+pub use normal::{Normal, NormalForm};
+pub use substitute::{Assignment, Substitution};
+pub use walk::Walk;
+pub use node::{Child, Edge, Fold, Node, Number, Operator, Relation, Term};
 pub use store::Program;
 pub use variables::Variables;

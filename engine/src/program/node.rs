@@ -66,7 +66,7 @@ pub enum Node<'a> {
 }
 
 /// What an edge leads to, unless that is a constant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Child {
     Outcome(usize),
     Node(usize),
@@ -85,6 +85,23 @@ impl Child {
     #[inline]
     pub fn of_number(number: Number) -> Option<Self> {
         number.node().map(Self::Node)
+    }
+}
+
+/// A condition or a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Edge {
+    Condition(Lit),
+    Number(Number),
+}
+
+impl Edge {
+    #[inline]
+    pub fn child(self) -> Option<Child> {
+        match self {
+            Self::Condition(condition) => Child::of_condition(condition),
+            Self::Number(number) => Child::of_number(number),
+        }
     }
 }
 

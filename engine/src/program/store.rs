@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 use rustc_hash::FxBuildHasher;
 
-use super::node::{Fold, Node, Number, Term};
+use super::node::{Child, Edge, Fold, Node, Number, Term};
 use super::variables::Variables;
 use crate::budget::Budget;
 use crate::collections::Lists;
@@ -79,6 +79,28 @@ impl Program {
     #[inline]
     pub fn value(&self, number: Number) -> Option<&Rational> {
         number.constant().map(|index| &self.constants[index])
+    }
+
+    /// The edge to a node or an outcome.
+    pub fn edge_to(&self, child: Child) -> Edge {
+        match child {
+            Child::Outcome(outcome) => Edge::Condition(Lit::variable(outcome)),
+            Child::Node(index) if self.node(index).is_condition() => Edge::Condition(Lit::gate(index)),
+            Child::Node(index) => Edge::Number(Number::of_node(index)),
+        }
+    }
+
+    /// The terms of a sum whose values are all constants.
+    pub fn weighted_sum(&self, number: Number) -> Option<&[Term]> {
+        match self.node_of(number)? {
+            Node::Fold(Fold::Sum, terms) if terms.iter().all(|term| term.value.node().is_none()) => Some(terms),
+            _ => None,
+        }
+    }
+
+    /// The values of those terms that have a constant one.
+    pub fn weights<'a>(&'a self, terms: &'a [Term]) -> impl Iterator<Item = &'a Rational> + Clone {
+        terms.iter().filter_map(|term| self.value(term.value))
     }
 
     #[inline]
