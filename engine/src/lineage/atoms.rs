@@ -5,7 +5,12 @@ use crate::error::{Error, Result, quoted};
 /// How far past 1 the probabilities of a choice may sum, as rounding.
 const ROUNDING: f64 = 1e-6;
 
-/// An event, or one outcome of a choice. Its text is UTF-8.
+/// The kind of a *compound* atom, whose name is a zero byte, this byte, its depth, and then what it stands for.
+/// Other kinds may follow, up to [`LAST_KIND`].
+pub(super) const COMPARISON: u8 = 1;
+const LAST_KIND: u8 = 0x1f;
+
+/// An event, or one outcome of a choice, whose text is UTF-8; or a compound atom.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Atom<'a> {
     pub name: &'a [u8],
@@ -25,6 +30,21 @@ impl<'a> Atom<'a> {
             true => Ok(atom),
             false => Err(Error::argument(format!("probability {p:?} of {} is not between 0 and 1", atom.describe()))),
         }
+    }
+
+    /// How many levels of values lie within it: 0, unless it is compound.
+    #[inline]
+    pub fn depth(&self) -> u8 {
+        match self.name {
+            [0, COMPARISON..=LAST_KIND, depth, ..] => *depth,
+            _ => 0,
+        }
+    }
+
+    /// Whether it stands for a condition on other atoms, and so is no independent variable.
+    #[inline]
+    pub fn is_compound(&self) -> bool {
+        self.depth() > 0
     }
 
     pub fn describe(&self) -> String {

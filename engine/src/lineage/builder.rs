@@ -29,6 +29,11 @@ impl Builder {
         builder
     }
 
+    /// Whether its atoms' probabilities mean anything.
+    pub fn has_weights(&self) -> bool {
+        !self.names.ignores_probabilities
+    }
+
     pub fn clear(&mut self) {
         self.names.clear();
         self.gates.clear();
@@ -75,6 +80,22 @@ impl Builder {
         Ok(rename(reader.root))
     }
 
+    /// Adds the gates of `value`, whose atoms are `atoms` here, and returns its root.
+    pub fn add_gates(&mut self, value: &Decoded, atoms: &[Lit], budget: &Budget) -> Result<Lit> {
+        let mut gates = Vec::new();
+        for inputs in value.gates.iter() {
+            budget.spend(1 + inputs.len())?;
+            gates.push(self.and(inputs.iter().map(|input| input.mapped(atoms, &gates))));
+        }
+        Ok(value.root.mapped(atoms, &gates))
+    }
+
+    /// The atoms so far in canonical order, each with its index. Nothing can be added afterwards.
+    pub fn sorted_atoms(&mut self, budget: &Budget) -> Result<impl ExactSizeIterator<Item = (usize, Atom<'_>)>> {
+        self.names.sort(&mut self.order, budget)?;
+        Ok(self.order.iter().map(|&slot| (slot as u32 as usize, self.names.get(slot as u32 as usize))))
+    }
+
     #[inline]
     pub fn and(&mut self, inputs: impl IntoIterator<Item = Lit>) -> Lit {
         let mut falsified = false;
@@ -97,9 +118,10 @@ impl Builder {
         !self.and(inputs.into_iter().map(|input| !input))
     }
 
-    /// The gates so far, the number of events and each one's probability; unless there are choices.
+    /// The gates so far, the number of events and each one's probability; unless there are other atoms.
     pub fn over_events(&self) -> Option<(&Gates, usize, impl Fn(usize) -> f64)> {
-        (!self.names.has_choices).then_some((&self.gates, self.names.len(), |event| self.names.probability(event)))
+        let are_events = !self.names.has_choices && !self.names.has_compounds;
+        are_events.then_some((&self.gates, self.names.len(), |event| self.names.probability(event)))
     }
 
     /// The value of `root`. The builder must be cleared before it is used again.
@@ -136,12 +158,9 @@ impl Builder {
 impl Decoded<'_> {
     /// The canonical value of this circuit, which may have any shape.
     pub fn store(&self, budget: &Budget) -> Result<Vec<u8>> {
-        let (mut builder, mut gates) = (Builder::default(), Vec::new());
+        let mut builder = Builder::default();
         let atoms = self.atoms.iter().map(|&atom| builder.atom(atom, budget)).collect::<Result<Vec<Lit>>>()?;
-        for inputs in self.gates.iter() {
-            budget.spend(1 + inputs.len())?;
-            gates.push(builder.and(inputs.iter().map(|input| input.mapped(&atoms, &gates))));
-        }
-        builder.into_bytes(self.root.mapped(&atoms, &gates), budget)
+        let root = builder.add_gates(self, &atoms, budget)?;
+        builder.into_bytes(root, budget)
     }
 }

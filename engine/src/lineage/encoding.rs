@@ -3,6 +3,7 @@
 //! A choice becomes a balanced tree of coin tosses, whose leaves are its outcomes and "other". An outcome is then the
 //! conjunction of the tosses on its path, so a DNF stays a DNF, and no solver needs to know about choices.
 
+use super::stored::not_plain;
 use super::{Atom, Builder, Decoded, Distribution, Lineage};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -11,6 +12,9 @@ use crate::number::{Chance, Wide};
 
 /// Makes `circuit` the Boolean circuit of `value`, reusing its memory.
 pub fn encode(value: Lineage, circuit: &mut Circuit, budget: &Budget) -> Result<()> {
+    if value.is_compound() {
+        return Err(not_plain());
+    }
     let mut reader = value.reader()?;
     circuit.variables.clear();
     circuit.gates.clear();
@@ -32,6 +36,14 @@ pub fn encode(value: Lineage, circuit: &mut Circuit, budget: &Budget) -> Result<
 impl Builder {
     /// Several values over one list of atoms, with a root for each. Equal gates are not merged.
     pub fn join(&mut self, values: &[Lineage], budget: &Budget) -> Result<(Decoded<'_>, Vec<Lit>)> {
+        if values.iter().any(|value| value.is_compound()) {
+            return Err(not_plain());
+        }
+        self.join_compound(values, budget)
+    }
+
+    /// [`Self::join`], for a caller that knows of compound atoms.
+    pub fn join_compound(&mut self, values: &[Lineage], budget: &Budget) -> Result<(Decoded<'_>, Vec<Lit>)> {
         let mut roots = values.iter().map(|&value| self.add(value, budget)).collect::<Result<Vec<Lit>>>()?;
         self.names.sort(&mut self.order, budget)?;
         let mut ranks = budget.filled(self.order.len(), Lit::FALSE)?;
@@ -57,7 +69,9 @@ impl Decoded<'_> {
         budget.grow(&mut circuit.variables, self.atoms.len())?;
         for variable in self.atoms.chunk_by(Atom::excludes) {
             budget.spend(1)?;
-            if let [only] = variable {
+            if variable[0].is_compound() {
+                return Err(not_plain());
+            } else if let [only] = variable {
                 atoms.push(Lit::variable(circuit.variables.len()));
                 circuit.variables.push(Variable::new(Chance::new(only.p)));
             } else {

@@ -7,7 +7,11 @@ use crate::text::is_space;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Token<'a> {
-    Atom { name: Cow<'a, str>, outcome: Option<Cow<'a, str>>, p: Option<f64> },
+    Atom {
+        name: Cow<'a, str>,
+        outcome: Option<Cow<'a, str>>,
+        p: Option<f64>,
+    },
     Constant(bool),
     Reference(&'a str),
     And,
@@ -17,6 +21,9 @@ pub(super) enum Token<'a> {
     Close,
     Equals,
     Semicolon,
+    Comma,
+    /// What opens a comparison.
+    Bracket,
     End,
 }
 
@@ -25,6 +32,10 @@ pub(super) struct Lexer<'a> {
     rest: &'a str,
     /// Where the last token began, in bytes.
     pub start: usize,
+    /// How many factors of random variables are open.
+    pub depth: usize,
+    /// The type that the text is to be.
+    subject: &'static str,
 }
 
 pub(super) fn is_word(c: char) -> bool {
@@ -43,8 +54,8 @@ pub(super) fn keyword(word: &str) -> Option<Token<'static>> {
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a str) -> Self {
-        Self { text, rest: text, start: 0 }
+    pub fn new(text: &'a str, subject: &'static str) -> Self {
+        Self { text, rest: text, start: 0, depth: 0, subject }
     }
 
     fn offset(&self) -> usize {
@@ -58,12 +69,36 @@ impl<'a> Lexer<'a> {
         let line = if line > 1 { format!(" (line {line})") } else { String::new() };
         let near: String = after.chars().take_while(|&c| c != '\n' && c != '\r').take(20).collect();
         let near = if after.is_empty() { "at the end".into() } else { format!("near {}", quoted(near)) };
-        Error::new(Kind::Syntax, format!("invalid lineage at position {position}{line}, {near}: {problem}"))
+        Error::new(Kind::Syntax, format!("invalid {} at position {position}{line}, {near}: {problem}", self.subject))
     }
 
     /// An error at the last token.
     pub fn error(&self, problem: impl std::fmt::Display) -> Error {
         self.error_at(self.start, problem)
+    }
+
+    /// An error at what has yet to be read.
+    pub fn error_here(&self, problem: impl std::fmt::Display) -> Error {
+        self.error_at(self.offset(), problem)
+    }
+
+    /// Skips white space, and takes the characters that pass `test` as a token.
+    pub fn run(&mut self, test: impl Fn(char) -> bool) -> &'a str {
+        self.take_while(is_space);
+        self.start = self.offset();
+        self.take_while(test)
+    }
+
+    /// Takes what may be an unsigned decimal, if that comes next.
+    pub fn decimal(&mut self) -> Option<&'a str> {
+        if self.run(|c| c.is_ascii_digit() || c == '.').is_empty() {
+            return None;
+        }
+        if let Some(exponent) = self.rest.strip_prefix(['e', 'E']) {
+            self.rest = exponent.strip_prefix(['+', '-']).unwrap_or(exponent);
+            self.take_while(|c| c.is_ascii_digit());
+        }
+        Some(&self.text[self.start..self.offset()])
     }
 
     fn take_while(&mut self, test: impl Fn(char) -> bool) -> &'a str {
@@ -99,6 +134,8 @@ impl<'a> Lexer<'a> {
             ')' => Token::Close,
             '=' => Token::Equals,
             ';' => Token::Semicolon,
+            ',' if self.depth > 0 => Token::Comma,
+            '[' => Token::Bracket,
             '$' => match self.take_while(|c| c.is_alphanumeric() || c == '_') {
                 "" => return Err(self.error("expected a number after $")),
                 label => Token::Reference(label),
@@ -170,11 +207,14 @@ impl<'a> Lexer<'a> {
         let start = self.offset();
         let digits = self.take_while(|c| c.is_ascii_alphanumeric() || matches!(c, '.' | '+' | '-'));
         let is_significant = || digits.chars().take_while(|c| !c.is_alphabetic()).any(|c| matches!(c, '1'..='9'));
+        // A comma may end a row of an aggregate; but one before a digit is more likely a decimal comma.
+        let ends_row =
+            self.depth > 0 && self.rest.strip_prefix(',').is_some_and(|rest| !rest.starts_with(char::is_numeric));
         match digits.parse() {
             Ok(0.0) if is_significant() => {
                 Err(self.error_at(start, format_args!("the probability of {} is too small for float8", quoted(name))))
             }
-            Ok(p) if !self.rest.starts_with([',', '%', '/']) => Ok(p),
+            Ok(p) if ends_row || !self.rest.starts_with([',', '%', '/']) => Ok(p),
             _ => Err(self.error_at(start, format_args!("expected the probability of {}, such as 0.25", quoted(name)))),
         }
     }

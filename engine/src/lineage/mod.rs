@@ -11,6 +11,7 @@ mod names;
 mod parse;
 pub mod part;
 mod print;
+pub mod random;
 mod reweight;
 pub mod rows;
 mod stored;
@@ -19,12 +20,12 @@ mod wire;
 pub use atoms::{Atom, Distribution};
 pub use builder::Builder;
 pub use encoding::encode;
-pub use parse::{parse, parse_into};
-pub use print::print;
-pub use reweight::reweight;
+pub use parse::{parse, parse_into, parse_variable};
+pub use print::{print, print_variable};
 pub(crate) use reweight::reweight_atoms;
+pub use reweight::{reweight, reweight_nested};
 pub use stored::{Decoded, Lineage};
-pub use wire::{from_wire, to_wire};
+pub use wire::{from_wire, to_wire, variable_from_wire, variable_to_wire};
 
 /// The size of the largest value: PostgreSQL's limit, less room for its headers.
 const MAX_BYTES: usize = (1 << 30) - 64;

@@ -34,6 +34,7 @@ pub(super) struct Names {
     /// How far to shift a slot's content to get its home position.
     shift: u32,
     pub has_choices: bool,
+    pub has_compounds: bool,
     /// Whether one name may come with two probabilities, because they will not be used.
     pub ignores_probabilities: bool,
 }
@@ -47,7 +48,7 @@ impl Names {
         self.text.clear();
         self.entries.clear();
         self.slots.clear();
-        self.has_choices = false;
+        (self.has_choices, self.has_compounds) = (false, false);
     }
 
     pub fn len(&self) -> usize {
@@ -129,6 +130,7 @@ impl Names {
         budget.grow(&mut self.text, len)?;
         budget.grow(&mut self.entries, 1)?;
         self.text.extend_from_slice(atom.name);
+        self.has_compounds |= atom.is_compound();
         if let Some(outcome) = atom.outcome {
             self.text.extend_from_slice(outcome);
             self.has_choices = true;

@@ -5,6 +5,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::random::rebuild;
 use super::rows::{Connective, Role, next_value, row_len, write_row};
 use super::{Atom, Builder, Lineage};
 use crate::budget::Budget;
@@ -84,9 +85,21 @@ fn check_value(value: Lineage, is_digest: bool, budget: &Budget) -> Result<()> {
     }
     for _ in 0..reader.atoms {
         budget.spend(1)?;
-        check_atom(reader.atom()?)?;
+        let atom = reader.atom()?;
+        if atom.is_compound() { check_compound(atom, budget) } else { check_atom(atom) }?;
     }
     reader.gates(&mut Gates::default(), |input| input, budget)
+}
+
+/// It is valid if making it anew gives the same bytes.
+fn check_compound(atom: Atom, budget: &Budget) -> Result<()> {
+    let mut alone = Vec::new();
+    budget.grow(&mut alone, atom.name.len() + 32)?;
+    atom.write(&mut alone, budget)?;
+    match rebuild(Lineage(&alone).into(), &|atom| check_atom(atom).map(|()| atom.p), budget)? == alone {
+        true => Ok(()),
+        false => Err(malformed("a comparison is not in canonical form")),
+    }
 }
 
 #[inline]

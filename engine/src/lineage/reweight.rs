@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Atom, Distribution, Lineage, stored};
+use super::random::{Nested, for_each_atom, rebuild};
+use super::{Atom, Builder, Distribution, Lineage, stored};
 use crate::budget::Budget;
 use crate::error::{Error, Result, quoted};
 
@@ -23,11 +24,29 @@ impl Borrow<str> for Name<'_> {
 /// `value` with the probabilities in `weights`, a JSON object: a number for an event, an object for a choice's whole
 /// distribution.
 pub fn reweight(value: Lineage, weights: &str, strict: bool, budget: &Budget) -> Result<Vec<u8>> {
+    if value.is_compound() {
+        return reweight_nested(value.into(), weights, strict, budget);
+    }
     let mut value = value.decode(budget)?;
     reweight_atoms(&mut value.atoms, weights, strict, budget)?;
     let mut out = Vec::new();
     stored::write(value.atoms.into_iter(), &value.gates, value.root, &mut out, budget)?;
     Ok(out)
+}
+
+/// The same for a value that holds others, in each of which a name gets the same weight.
+pub fn reweight_nested(value: Nested, weights: &str, strict: bool, budget: &Budget) -> Result<Vec<u8>> {
+    let mut names = Builder::ignoring_probabilities();
+    for_each_atom(&[value], |atom| names.atom(atom, budget).map(drop), budget)?;
+    // A NaN that stays marks an atom that keeps what probability it has, or those that it has in different rows.
+    let mut atoms = budget.collect(names.sorted_atoms(budget)?.map(|(_, atom)| Atom { p: f64::NAN, ..atom }))?;
+    reweight_atoms(&mut atoms, weights, strict, budget)?;
+    let mut changed = FxHashMap::default();
+    for atom in atoms.iter().filter(|atom| !atom.p.is_nan()) {
+        budget.spend(8)?;
+        changed.insert((atom.name, atom.outcome), atom.p);
+    }
+    rebuild(value, &|atom| Ok(changed.get(&(atom.name, atom.outcome)).copied().unwrap_or(atom.p)), budget)
 }
 
 pub(crate) fn reweight_atoms(atoms: &mut [Atom], weights: &str, strict: bool, budget: &Budget) -> Result<()> {

@@ -11,6 +11,7 @@ use crate::formula::{Gates, Lit};
 const FALSE_V1: u8 = 0x40;
 const TRUE_V1: u8 = 0x41;
 const CIRCUIT_V1: u8 = 0x42;
+const COMPOUND_V1: u8 = 0x43;
 
 /// A lineage value in its stored form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,14 +41,37 @@ impl<'a> Lineage<'a> {
         Some(Atom { name, outcome: None, p: f64::from_be_bytes(*p) })
     }
 
+    /// The event or outcome that this value is, if it is just one or its negation; and whether it is negated.
+    #[inline]
+    pub fn as_literal(self) -> Option<(Atom<'a>, bool)> {
+        let [CIRCUIT_V1, 1, sign @ (0 | 1), rest @ ..] = self.0 else {
+            return self.as_event().map(|event| (event, false));
+        };
+        let mut reader = Reader { rest, event: None, depth: 0, atoms: 1, gates: 0, root: Lit::variable(0) };
+        Some((reader.atom().ok()?, *sign == 1))
+    }
+
+    /// The greatest depth of its atoms.
+    #[inline]
+    pub fn depth(self) -> u8 {
+        if let [COMPOUND_V1, depth, ..] = self.0 { *depth } else { 0 }
+    }
+
+    /// Whether it has a compound atom. If so, whatever takes atoms for independent variables declines it.
+    #[inline]
+    pub fn is_compound(self) -> bool {
+        self.0.first() == Some(&COMPOUND_V1)
+    }
+
     #[inline]
     pub(super) fn reader(self) -> Result<Reader<'a>> {
-        let mut reader = Reader { rest: &[], event: self.as_event(), atoms: 0, gates: 0, root: Lit::variable(0) };
+        let (event, depth) = (self.as_event(), self.depth());
+        let mut reader = Reader { rest: &[], event, depth, atoms: 0, gates: 0, root: Lit::variable(0) };
         match self.0 {
             _ if reader.event.is_some() => reader.atoms = 1,
             [FALSE_V1] => reader.root = Lit::FALSE,
             [TRUE_V1] => reader.root = Lit::TRUE,
-            [CIRCUIT_V1, rest @ ..] => {
+            [CIRCUIT_V1, rest @ ..] | [COMPOUND_V1, 1..=u8::MAX, rest @ ..] => {
                 reader.rest = rest;
                 reader.atoms = reader.number()?;
                 let gates_and_sign = reader.number()?;
@@ -63,7 +87,13 @@ impl<'a> Lineage<'a> {
         Ok(reader)
     }
 
+    /// A value whose atoms are all events and outcomes, unpacked.
     pub fn decode(self, budget: &Budget) -> Result<Decoded<'a>> {
+        if self.is_compound() { Err(not_plain()) } else { self.decode_compound(budget) }
+    }
+
+    /// Any value unpacked, for a caller that knows of compound atoms.
+    pub fn decode_compound(self, budget: &Budget) -> Result<Decoded<'a>> {
         let mut reader = self.reader()?;
         let mut decoded = Decoded { atoms: Vec::new(), gates: Gates::default(), root: reader.root };
         budget.grow(&mut decoded.atoms, reader.atoms)?;
@@ -80,6 +110,7 @@ impl<'a> Lineage<'a> {
 pub(super) struct Reader<'a> {
     rest: &'a [u8],
     event: Option<Atom<'a>>,
+    depth: u8,
     pub atoms: usize,
     pub gates: usize,
     pub root: Lit,
@@ -112,7 +143,7 @@ impl<'a> Reader<'a> {
                 Atom { name, outcome, p: f64::from_be_bytes(*p) }
             }
         };
-        if (0.0..=1.0).contains(&atom.p) { Ok(atom) } else { Err(corrupt()) }
+        if (0.0..=1.0).contains(&atom.p) && atom.depth() <= self.depth { Ok(atom) } else { Err(corrupt()) }
     }
 
     /// Appends the gates to `gates`, with each input passed through `rename`.
@@ -155,9 +186,11 @@ pub(super) fn write<'a>(
     out.push(CIRCUIT_V1);
     write_number(count, out);
     write_number(gates.len() * 2 + usize::from(root.is_negated()), out);
+    let mut depth = 0;
     for atom in atoms {
         budget.spend(2)?;
-        if root == Lit::variable(0) && atom.outcome.is_none() {
+        depth = atom.depth().max(depth);
+        if root == Lit::variable(0) && atom.outcome.is_none() && depth == 0 {
             out.truncate(start);
             out.extend(atom.p.to_be_bytes());
             out.extend_from_slice(atom.name);
@@ -170,6 +203,9 @@ pub(super) fn write<'a>(
             out.extend_from_slice(outcome);
         }
         out.extend(atom.p.to_be_bytes());
+    }
+    if depth > 0 {
+        out.splice(start..=start, [COMPOUND_V1, depth]);
     }
     for inputs in gates.iter() {
         write_number(inputs.len(), out);
@@ -216,4 +252,10 @@ pub(super) fn read_number(bytes: &mut &[u8]) -> Option<usize> {
 #[cold]
 pub(super) fn corrupt() -> Error {
     Error::new(Kind::Corrupt, "a stored lineage value is damaged, or comes from a later version of pg_lineage")
+}
+
+#[cold]
+pub(super) fn not_plain() -> Error {
+    Error::argument("this function cannot take a lineage that compares random variables")
+        .with_hint("Casting compile_sdd(l) to lineage gives the same condition in plain gates.")
 }

@@ -24,6 +24,15 @@ pub enum Operator {
 }
 
 impl Operator {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+        }
+    }
+
     pub fn apply(self, x: &Rational, y: &Rational) -> Option<Rational> {
         match self {
             Self::Add => Some(x + y),

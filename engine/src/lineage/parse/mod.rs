@@ -4,11 +4,16 @@
 //! lineage = { reference "=" or ";" } or
 //! or      = and { "|" and }
 //! and     = not { "&" not }
-//! not     = { "~" } ( "(" or ")" | reference | "true" | "false" | name [ "=" outcome ] [ ":" probability ] )
+//! not     = { "~" } ( "(" or ")" | reference | "true" | "false" | comparison | atom )
+//! atom    = name [ "=" outcome ] [ ":" probability ]
 //! ```
 
+mod variable;
+
+use variable::VariableParser;
+
 use super::lexer::{Lexer, Token};
-use super::{Atom, Builder};
+use super::{Atom, Builder, Lineage};
 use crate::budget::Budget;
 use crate::collections::LargeMap;
 use crate::error::Result;
@@ -22,13 +27,13 @@ struct Group {
     negated: bool,
 }
 
-struct Parser<'a> {
-    lexer: Lexer<'a>,
-    builder: &'a mut Builder,
+struct Parser<'a, 'b> {
+    lexer: &'b mut Lexer<'a>,
+    builder: &'b mut Builder,
     definitions: LargeMap<&'a str, Lit>,
     /// Where each atom was first named.
     offsets: Vec<usize>,
-    budget: &'a Budget<'a>,
+    budget: &'b Budget<'b>,
 }
 
 /// The stored form of the lineage that `text` spells.
@@ -40,19 +45,34 @@ pub fn parse(text: &str, budget: &Budget) -> Result<Vec<u8>> {
 
 /// Adds it to an empty builder, and returns its root.
 pub fn parse_into(builder: &mut Builder, text: &str, budget: &Budget) -> Result<Lit> {
+    Ok(read_lineage(&mut Lexer::new(text, "lineage"), builder, budget)?.0)
+}
+
+/// The stored form of the random variable that `text` spells.
+pub fn parse_variable(text: &str, budget: &Budget) -> Result<Vec<u8>> {
+    let mut lexer = Lexer::new(text, "random variable");
+    let value = VariableParser { lexer: &mut lexer, budget }.variable()?;
+    if lexer.run(|_| true).is_empty() { Ok(value) } else { Err(lexer.error("expected +, -, *, / or the end")) }
+}
+
+/// Also returns the token that ended it.
+fn read_lineage<'a>(lexer: &mut Lexer<'a>, builder: &mut Builder, budget: &Budget) -> Result<(Lit, Token<'a>)> {
     let (definitions, offsets) = Default::default();
-    let mut parser = Parser { lexer: Lexer::new(text), builder, definitions, offsets, budget };
-    let root = parser.lineage()?;
+    let mut parser = Parser { lexer, builder, definitions, offsets, budget };
+    let root_and_end = parser.lineage()?;
     if let Some(atom) = parser.builder.names.unweighted() {
         let problem = format!("{} has no probability", parser.builder.names.get(atom.index()).describe());
         let error = parser.lexer.error_at(parser.offsets[atom.index()], problem);
-        return Err(error.with_hint("Give one where the name is first used, as in a:0.5."));
+        return Err(error.with_hint(match parser.lexer.depth > 0 || parser.builder.names.has_compounds {
+            true => "Give one where the name is first used, as in a:0.5, and again in each row of an aggregate.",
+            false => "Give one where the name is first used, as in a:0.5.",
+        }));
     }
-    Ok(root)
+    Ok(root_and_end)
 }
 
-impl<'a> Parser<'a> {
-    fn lineage(&mut self) -> Result<Lit> {
+impl<'a> Parser<'a, '_> {
+    fn lineage(&mut self) -> Result<(Lit, Token<'a>)> {
         loop {
             let first = self.lexer.next()?;
             match first {
@@ -69,8 +89,8 @@ impl<'a> Parser<'a> {
                 }
                 _ => {
                     let (root, end) = self.formula(first)?;
-                    return match end == Token::End || self.lexer.next()? == Token::End {
-                        true => Ok(root),
+                    return match end != Token::Semicolon || self.lexer.next()? == Token::End {
+                        true => Ok((root, end)),
                         false => Err(self.lexer.error("expected the end, since only a definition may come before ;")),
                     };
                 }
@@ -78,7 +98,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads up to a semicolon or the end, and says which it was.
+    /// Reads up to a semicolon, the end, or the end of a row of an aggregate, and says which it was.
     fn formula(&mut self, mut token: Token<'a>) -> Result<(Lit, Token<'a>)> {
         let (mut operands, mut outer) = (Vec::new(), Vec::new());
         let mut group = Group { or_start: 0, and_start: 0, negated: false };
@@ -110,7 +130,9 @@ impl<'a> Parser<'a> {
                 match (operator, outer.pop()) {
                     (Token::Close, Some(enclosing)) => group = enclosing,
                     (end @ (Token::Semicolon | Token::End), None) => return Ok((value, end)),
+                    (end @ (Token::Comma | Token::Close), None) if self.lexer.depth > 0 => return Ok((value, end)),
                     (_, Some(_)) => return Err(self.lexer.error("expected &, | or )")),
+                    (_, None) if self.lexer.depth > 0 => return Err(self.lexer.error("expected &, |, a comma or )")),
                     (_, None) => return Err(self.lexer.error("expected &, | or the end")),
                 }
                 operands.push(value);
@@ -131,6 +153,13 @@ impl<'a> Parser<'a> {
                 if lit.index() == self.offsets.len() {
                     self.offsets.push(self.lexer.start);
                 }
+                Ok(lit)
+            }
+            Token::Bracket => {
+                let start = self.lexer.start;
+                let value = VariableParser { lexer: self.lexer, budget: self.budget }.comparison()?;
+                let lit = self.builder.add(Lineage(&value), self.budget)?;
+                self.offsets.resize(self.builder.names.len(), start);
                 Ok(lit)
             }
             _ => Err(self.lexer.error("expected an event, such as a:0.5")),

@@ -1,6 +1,11 @@
 //! Writes a lineage's text form: in negation normal form, with operands in the natural order of their names.
 
+mod variable;
+
 use std::fmt::Write;
+
+pub use variable::print_variable;
+use variable::write_comparison;
 
 use super::lexer::{is_word, keyword};
 use super::{Atom, Decoded, Lineage};
@@ -34,18 +39,23 @@ struct Printer<'a> {
     value: Decoded<'a>,
     /// For each shared gate, its label, and whether that stands for the gate's negation.
     labels: Vec<Option<(u32, bool)>>,
-    out: String,
+    out: &'a mut String,
 }
 
 pub fn print(value: Lineage, budget: &Budget) -> Result<String> {
     let mut out = String::with_capacity(2 * value.0.len().min(1 << 12));
+    print_into(value, &mut out, budget).map(|()| out)
+}
+
+fn print_into(value: Lineage, out: &mut String, budget: &Budget) -> Result<()> {
     if let Some(event) = value.as_event() {
-        write_atom(&event, &mut out);
-        return Ok(out);
+        write_atom(&event, out);
+        return Ok(());
     }
-    let mut value = value.decode(budget)?;
+    let mut value = value.decode_compound(budget)?;
     if value.root.is_constant() {
-        return Ok((value.root == Lit::TRUE).to_string());
+        out.push_str(if value.root == Lit::TRUE { "true" } else { "false" });
+        return Ok(());
     }
     order_inputs(&mut value, budget)?;
     let mut uses = budget.filled(value.gates.len(), 0u8)?;
@@ -63,8 +73,7 @@ pub fn print(value: Lineage, budget: &Budget) -> Result<String> {
         printer.out.push_str("; ");
         printer.labels[gate] = Some((label, negated));
     }
-    printer.write(printer.value.root, budget)?;
-    Ok(printer.out)
+    printer.write(printer.value.root, budget)
 }
 
 /// Sorts each gate's inputs by the first two atoms below them.
@@ -106,7 +115,10 @@ impl Printer<'_> {
                     let atom = &self.value.atoms[lit.index()];
                     budget.spend(atom.name.len() + atom.outcome.map_or(0, <[u8]>::len))?;
                     self.out.push_str(if lit.is_negated() { "~" } else { "" });
-                    write_atom(atom, &mut self.out);
+                    match atom.comparison()? {
+                        Some(comparison) => write_comparison(comparison, self.out, budget)?,
+                        None => write_atom(atom, self.out),
+                    }
                 }
                 Piece::Edge(lit, is_grouped) => match self.labels[lit.index()] {
                     Some((label, negated)) => {
