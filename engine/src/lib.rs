@@ -1,5 +1,6 @@
 //! Probability and knowledge compilation for Boolean lineage.
 
+pub mod answer;
 pub mod approx;
 pub mod budget;
 pub mod classify;

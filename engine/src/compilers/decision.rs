@@ -2,6 +2,7 @@
 //! observations with the exact engine, or one pass over an SDD that is constrained on them.
 
 use super::{SddOptions, Source, to_sdd};
+use crate::answer::join_plain;
 use crate::budget::Budget;
 use crate::error::{Kind, Result, impossible_evidence};
 use crate::exact::Exact;
@@ -24,7 +25,7 @@ pub fn same_decision(
 ) -> Result<f64> {
     check_threshold(threshold)?;
     let mut builder = Builder::default();
-    let (joined, roots) = builder.join(&[&[decision, evidence], observed].concat(), budget)?;
+    let (joined, roots) = join_plain(&[&[decision, evidence], observed].concat(), &mut builder, budget)?;
     let mut encoded = roots.clone();
     let circuit = share_gates(joined.encode(&mut encoded, budget)?, &mut encoded, budget)?;
     let mut outcomes = Outcomes::new(circuit, encoded, threshold, budget)?;

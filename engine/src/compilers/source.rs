@@ -1,9 +1,10 @@
 //! What a compiler starts from: a circuit over the bits of a lineage's variables.
 
+use crate::answer::decode_plain;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::{Circuit, Lit, Variable};
-use crate::lineage::{Atom, Decoded, Lineage};
+use crate::lineage::{Atom, Builder, Decoded, Lineage};
 use crate::nnf::Space;
 use crate::number::Chance;
 
@@ -15,7 +16,7 @@ pub struct Source {
 
 impl Source {
     pub fn new(value: Lineage, budget: &Budget) -> Result<Self> {
-        Self::of_decoded(&value.decode(budget)?, budget)
+        Self::of_decoded(&decode_plain(value, &mut Builder::default(), budget)?, budget)
     }
 
     pub fn of_decoded(value: &Decoded, budget: &Budget) -> Result<Self> {

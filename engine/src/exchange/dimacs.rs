@@ -7,6 +7,7 @@ use compact_str::CompactString;
 use smallvec::SmallVec;
 
 use super::{Line, lines, numbering};
+use crate::answer::decode_plain;
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result, quoted};
 use crate::exact::Exact;
@@ -191,7 +192,8 @@ pub fn weighted_count(text: &str, budget: &Budget) -> Result<f64> {
 /// A DNF or a CNF where the value is one. Otherwise a CNF with a variable for each gate, whose weighted count is the
 /// value's probability. A choice is spelt as independent tosses.
 pub fn to_dimacs(value: Lineage, budget: &Budget) -> Result<String> {
-    let decoded = value.decode(budget)?;
+    let mut table = Builder::default();
+    let decoded = decode_plain(value, &mut table, budget)?;
     let circuit = decoded.encode(&mut [], budget)?;
     let (count, root) = (circuit.variables.len(), circuit.root);
     let is_named = decoded.atoms.iter().all(|atom| atom.outcome.is_none());

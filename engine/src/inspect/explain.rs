@@ -1,10 +1,14 @@
 //! An account of a formula, from the same simplifier and planner that `conf` uses.
 
+use super::summary::summary;
+use crate::answer::{atoms_of, to_plain};
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::collections::sort;
+use crate::error::{Kind, Result};
 use crate::exact::{Plan, Range, Solver, solve_union, sweep};
 use crate::formula::{Circuit, Formula};
-use crate::lineage::{Atom, Lineage};
+use crate::lineage::random::{Comparison, for_each_atom};
+use crate::lineage::{Atom, Builder, Decoded, Lineage};
 use crate::order;
 use crate::simplify::simplify;
 use crate::treewidth::Constraints;
@@ -14,14 +18,60 @@ const PARTS_SHOWN: usize = 10;
 /// From this width, a diagram of size two to the width is out of reach.
 const HIGH_WIDTH: usize = 24;
 
+/// The work that it may take to put comparisons in plain gates, only to say how many those are.
+const LOWERING_WORK: u64 = 1 << 24;
+
+fn heading(value: Lineage, decoded: &Decoded, atoms: &[Atom]) -> String {
+    let choices = atoms.chunk_by(Atom::excludes).filter(|own| own[0].outcome.is_some()).count();
+    let events = atoms.iter().filter(|atom| atom.outcome.is_none()).count();
+    let (gates, edges, bytes) = (decoded.gates.len(), decoded.gates.items().len(), value.0.len());
+    format!("Lineage  (events={events} choices={choices} gates={gates} edges={edges} bytes={bytes})")
+}
+
+fn explain_compound(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
+    let decoded = value.decode_compound(budget)?;
+    let mut lines = vec![heading(value, &decoded, &atoms_of(value.into(), &mut Builder::default(), budget)?)];
+    let comparisons = decoded.atoms.iter().filter_map(|atom| atom.comparison().transpose());
+    let comparisons = comparisons.collect::<Result<Vec<Comparison>>>()?;
+    lines.push(format!("  Comparisons: {}", comparisons.len()));
+    for &comparison in comparisons.iter().take(PARTS_SHOWN) {
+        let (variables, shared) = count_variables(comparison, budget)?;
+        lines.push(format!("  ->  Compare {}  (variables={variables} repeated={shared})", summary(comparison)?));
+    }
+    if comparisons.len() > PARTS_SHOWN {
+        lines.push(format!("  ->  {} more", comparisons.len() - PARTS_SHOWN));
+    }
+    let size =
+        match budget.attempt(LOWERING_WORK, |budget| Ok(Lineage(&to_plain(value, budget)?).decode(budget)?.gates)) {
+            Ok(Some(gates)) => format!("gates={} edges={}", gates.len(), gates.items().len()),
+            Err(error) if !matches!(error.kind(), Kind::Memory | Kind::TooLarge) => return Err(error),
+            _ => "very large".into(),
+        };
+    lines.push(format!("  In plain gates, as the compilers take it: {size}"));
+    Ok(lines)
+}
+
+/// How many variables a comparison has, and how many of those are in more than one place, and so correlate its rows.
+fn count_variables(Comparison { left, right, .. }: Comparison, budget: &Budget) -> Result<(usize, usize)> {
+    let mut names = Vec::new();
+    for_each_atom(
+        &[left.into(), right.into()],
+        |atom| budget.grow(&mut names, 1).map(|()| names.push(atom.name)),
+        budget,
+    )?;
+    sort(&mut names, |_| 0, Ord::cmp, budget)?;
+    let variables = names.chunk_by(PartialEq::eq);
+    Ok((variables.clone().count(), variables.filter(|places| places.len() > 1).count()))
+}
+
 pub fn explain(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
+    if value.is_compound() {
+        return explain_compound(value, budget);
+    }
     let decoded = value.decode(budget)?;
     let variables = || decoded.atoms.chunk_by(Atom::excludes);
-    let choices = variables().filter(|own| own[0].outcome.is_some()).count();
-    let (events, circuit) = (variables().count() - choices, decoded.encode(&mut [], budget)?);
-    let (gates, edges, bytes) = (decoded.gates.len(), decoded.gates.items().len(), value.0.len());
-    let mut lines =
-        vec![format!("Lineage  (events={events} choices={choices} gates={gates} edges={edges} bytes={bytes})")];
+    let (circuit, edges) = (decoded.encode(&mut [], budget)?, decoded.gates.items().len());
+    let mut lines = vec![heading(value, &decoded, &decoded.atoms)];
     let (_, mut leaves) = simplify(Formula::Circuit(circuit.clone()), budget)?;
     let is_read_once = leaves.is_empty() && variables().all(|own| own.len() == 1);
     let (lower, upper) = treewidth(&circuit, budget)?;

@@ -5,6 +5,7 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
+use super::summary::summary;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;
@@ -71,12 +72,20 @@ impl Picture {
     }
 
     pub fn of_lineage(value: Lineage, budget: &Budget) -> Result<Self> {
-        let value = value.decode(budget)?;
+        let value = value.decode_compound(budget)?;
+        let mut comparisons = FxHashMap::default();
+        for (index, atom) in value.atoms.iter().enumerate() {
+            if let Some(comparison) = atom.comparison()? {
+                budget.spend(64 + atom.name.len() / 8)?;
+                comparisons.insert(Lit::variable(index), summary(comparison)?);
+            }
+        }
         // A gate is drawn as an OR if it is first reached through a negation.
         let mut is_or = FxHashMap::from_iter([(value.root.positive(), value.root.is_negated())]);
         Ok(Self::explore(value.root, |node: Lit| match node {
             _ if node.is_constant() => ((node == Lit::TRUE).to_string(), Vec::new()),
             _ if node.is_variable() && node.is_negated() => ("not".into(), vec![(!node, false)]),
+            _ if comparisons.contains_key(&node) => (comparisons[&node].clone(), Vec::new()),
             _ if node.is_variable() => {
                 let (atom, text) = (value.atoms[node.index()], String::from_utf8_lossy);
                 (label(&text(atom.name), atom.outcome.map(text).as_deref(), atom.p), Vec::new())

@@ -10,7 +10,8 @@ use crate::budget::Budget;
 use crate::collections::sort_by_key;
 use crate::error::Result;
 use crate::formula::Lit;
-use crate::lineage::{Builder, Decoded};
+use crate::lineage::random::{Nested, for_each_atom};
+use crate::lineage::{Atom, Builder, Decoded};
 
 /// Up to this many parts are compared in pairs, whose answers serve the next row too.
 const MOST_PAIRED: usize = 64;
@@ -52,6 +53,24 @@ impl<'a> Outline<'a> {
 
     pub fn has_choices(&self) -> bool {
         self.formula.atoms.iter().any(|atom| atom.outcome.is_some()) || self.parts.iter().any(|part| part.has_choices)
+    }
+
+    pub fn is_compound(&self) -> bool {
+        self.formula.atoms.iter().any(Atom::is_compound) || self.parts.iter().any(|part| part.value().is_compound())
+    }
+
+    /// The names outside its parts, with those within its own comparisons.
+    fn own_names(&self, budget: &Budget) -> Result<Names> {
+        let (mut hashes, mut sides) = (Vec::new(), Vec::new());
+        for (atom, _) in self.formula.atoms.iter().zip(&self.leaves).filter(|(_, leaf)| matches!(leaf, Leaf::Own)) {
+            budget.spend(2)?;
+            match atom.comparison()? {
+                Some(comparison) => sides.extend([comparison.left, comparison.right].map(Nested::from)),
+                None => budget.grow(&mut hashes, 1).map(|()| hashes.push(hash_of(atom)))?,
+            }
+        }
+        for_each_atom(&sides, |atom| budget.grow(&mut hashes, 1).map(|()| hashes.push(hash_of(&atom))), budget)?;
+        sorted_names(hashes, budget)
     }
 
     /// Makes one part of the root's inputs that are parts and overlap one another, so that many rows can share the
@@ -99,8 +118,7 @@ impl<'a> Outline<'a> {
 
     /// For each part, its names that are also the outline's own or another part's.
     pub fn contested(&self, store: &mut Store, budget: &Budget) -> Result<Vec<Names>> {
-        let own = self.formula.atoms.iter().zip(&self.leaves).filter(|(_, leaf)| matches!(leaf, Leaf::Own));
-        let own = sorted_names(own.map(|(atom, _)| hash_of(atom)), budget)?;
+        let own = self.own_names(budget)?;
         if self.parts.len() > MOST_PAIRED {
             let repeated = self.repeated(own, budget)?;
             return self.parts.iter().map(|part| common(&part.names, &repeated, budget)).collect();

@@ -5,11 +5,13 @@ use std::rc::Rc;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
+use crate::answer;
 use crate::budget::Budget;
 use crate::collections::sort_by_key;
 use crate::error::Result;
 use crate::exact::Exact;
 use crate::formula::Lit;
+use crate::lineage::random::for_each_atom;
 use crate::lineage::{Atom, Builder, Lineage};
 use crate::number::{Chance, Wide};
 
@@ -83,9 +85,13 @@ pub(super) struct Part {
 
 impl Part {
     pub fn new(bytes: Rc<Vec<u8>>, budget: &Budget) -> Result<Self> {
-        let atoms = Lineage(&bytes).decode(budget)?.atoms;
-        let names = sorted_names(atoms.iter().map(hash_of), budget)?;
-        let has_choices = atoms.iter().any(|atom| atom.outcome.is_some());
+        let (mut hashes, mut has_choices) = (Vec::new(), false);
+        let note = |atom: Atom| {
+            has_choices |= atom.outcome.is_some();
+            budget.grow(&mut hashes, 1).map(|()| hashes.push(hash_of(&atom)))
+        };
+        for_each_atom(&[Lineage(&bytes).into()], note, budget)?;
+        let names = sorted_names(hashes, budget)?;
         let fingerprint = fingerprint(Lineage(&bytes), budget)?;
         Ok(Self { bytes, fingerprint, names, has_choices, solutions: Default::default() })
     }
@@ -115,7 +121,7 @@ impl Part {
     }
 
     fn both_sides(&self, budget: &Budget) -> Result<Chance> {
-        Exact::default().both_sides(self.value(), budget)
+        answer::both_sides(self.value(), &mut Exact::default(), budget)
     }
 
     /// It can take far less work than both: a side that is all but certain need not be known to its last world.
@@ -126,7 +132,7 @@ impl Part {
             let root = builder.add(side, budget)?;
             side = builder.finish(!root, budget)?;
         }
-        let p = Exact::default().probability(side, budget)?;
+        let p = answer::probability(side, &mut Exact::default(), budget)?;
         if p < SMALLEST_EVENT { self.both_sides(budget) } else { Ok(Chance::new(p.min(1.0)).negated_if(is_negated)) }
     }
 

@@ -4,6 +4,8 @@ use super::outline::Outline;
 use super::part::{Names, Part, Wanted, common};
 use super::pieces::MOST_CONDITIONS;
 use super::store::Store;
+use crate::answer;
+use crate::approx::Query;
 use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
 use crate::exact::Exact;
@@ -29,7 +31,7 @@ pub enum Effort {
 /// Adds the lineage that an outline stands for.
 pub fn expand(outline: Lineage, store: &mut Store, builder: &mut Builder, budget: &Budget) -> Result<Lit> {
     store.trim(budget);
-    let outline = Outline::new(outline.decode(budget)?, store, budget)?;
+    let outline = Outline::new(outline.decode_compound(budget)?, store, budget)?;
     let parts = outline.parts.iter().map(|part| builder.add(part.value(), budget)).collect::<Result<Vec<Lit>>>()?;
     outline.add_to(builder, outline.root(), &parts, budget)
 }
@@ -43,7 +45,7 @@ pub fn settle<'a>(
     budget: &Budget,
 ) -> Result<Lineage<'a>> {
     store.trim(budget);
-    let mut parsed = Outline::new(outline.decode(budget)?, store, budget)?;
+    let mut parsed = Outline::new(outline.decode_compound(budget)?, store, budget)?;
     if parsed.parts.is_empty() {
         return Ok(outline);
     }
@@ -61,16 +63,17 @@ pub fn conditional(
     budget: &Budget,
 ) -> Result<f64> {
     store.trim(budget);
-    let of_value = Outline::new(value.decode(budget)?, store, budget)?;
-    let of_evidence = Outline::new(evidence.decode(budget)?, store, budget)?;
+    let of_value = Outline::new(value.decode_compound(budget)?, store, budget)?;
+    let of_evidence = Outline::new(evidence.decode_compound(budget)?, store, budget)?;
     if of_value.parts.is_empty() && of_evidence.parts.is_empty() {
-        return exact.conditional(value, evidence, budget);
+        return answer::conditional(Query { value, evidence }, exact, budget);
     }
     let mut settler = Settler { store, builder, effort: Effort::BothSides, budget };
     // The evidence has to see the outcomes that only the value mentions, so with choices in both it is not weighed apart.
-    if !(of_value.has_choices() && of_evidence.has_choices()) {
+    // Nor is it where there are comparisons, in which it may rule out a division by zero.
+    if !(of_value.has_choices() && of_evidence.has_choices() || of_value.is_compound() || of_evidence.is_compound()) {
         let both = settler.conjunction(value, evidence)?;
-        let mut of_both = Outline::new(Lineage(&both).decode(budget)?, settler.store, budget)?;
+        let mut of_both = Outline::new(Lineage(&both).decode_compound(budget)?, settler.store, budget)?;
         if of_both.merge_conjuncts(settler.store, budget)? {
             let joint = exact.both_sides(settler.settle(&of_both, of_both.root())?, budget)?.yes;
             let marginal = exact.both_sides(settler.settle(&of_evidence, of_evidence.root())?, budget)?.yes;
@@ -82,10 +85,11 @@ pub fn conditional(
         }
     }
     let mut joiner = Builder::default();
-    let (joined, roots) = joiner.join(&[value, evidence], budget)?;
+    let (joined, roots) = joiner.join_compound(&[value, evidence], budget)?;
     let joined = Outline::new(joined, settler.store, budget)?;
     let value = settler.settle(&joined, roots[0])?.0.to_vec();
-    exact.conditional(Lineage(&value), settler.settle(&joined, roots[1])?, budget)
+    let evidence = settler.settle(&joined, roots[1])?;
+    answer::conditional(Query { value: Lineage(&value), evidence }, exact, budget)
 }
 
 struct Settler<'a> {
@@ -129,7 +133,7 @@ impl Settler<'_> {
             return self.builder.add(part.solution(wanted, budget)?, budget);
         }
         let is_sparse = contested.len() <= MOST_CONDITIONS.max(part.names.len() / SPARSEST);
-        if !is_sparse || depth == DEEPEST || !self.store.is_large(part.value()) {
+        if !is_sparse || depth == DEEPEST || part.value().is_compound() || !self.store.is_large(part.value()) {
             return self.builder.add(part.value(), budget);
         }
         if let Some(factors) = &*self.store.factors(part, budget)? {
