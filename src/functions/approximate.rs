@@ -3,8 +3,9 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
+use lineage_engine::answer;
 use lineage_engine::approx::model::Bounds;
-use lineage_engine::approx::{self, Goal, Observer, Query};
+use lineage_engine::approx::{Goal, Observer, Query};
 use lineage_engine::budget::Budget;
 use lineage_engine::error::{Error, Result};
 use lineage_engine::lineage::Lineage;
@@ -34,8 +35,8 @@ fn approx_conf(
     let (query, seed) = (Query { value: or_false(value), evidence: or_false(given) }, required(seed, "seed"));
     match query.value.as_event() {
         Some(event) if query.evidence == Lineage::TRUE => event.p,
-        _ if eps == Some(0.0) => compute_reporting(Progress::Exact(query), |budget| query.exact(budget)),
-        _ => observed(|observe, budget| approx::approximate(query, goal, seed as u64, observe, budget)),
+        _ if eps == Some(0.0) => compute_reporting(Progress::Exact(query), |budget| answer::exact(query, budget)),
+        _ => observed(|observe, budget| answer::approximate(query, goal, seed as u64, observe, budget)),
     }
 }
 
@@ -51,14 +52,14 @@ fn conf_bounds(
     let negative = |_| Error::argument(format!("the timeout is {seconds} s, and must not be negative"));
     let timeout = Duration::try_from_secs_f64(seconds).map_err(negative).or_raise();
     let query = Query { value: or_false(value), evidence: or_false(given) };
-    let (lower, upper) = observed(|observe, budget| approx::bounds(query, timeout, observe, budget));
+    let (lower, upper) = observed(|observe, budget| answer::bounds(query, timeout, observe, budget));
     Columns::of(fcinfo).row([lower.into_datum(), upper.into_datum()])
 }
 
 #[pg_extern(sql = false)]
 fn conf_at_least(value: Option<Value<'_>>, threshold: Option<f64>) -> bool {
     let threshold = required(threshold, "threshold");
-    observed(|observe, budget| approx::at_least(or_false(value).into(), threshold, observe, budget))
+    observed(|observe, budget| answer::at_least(or_false(value).into(), threshold, observe, budget))
 }
 
 /// What `conf(value) > threshold` or `>=` would give, for any threshold.
@@ -69,7 +70,7 @@ fn lineage_conf_exceeds(value: Option<Value<'_>>, threshold: Option<f64>, or_equ
         Some(event) => event.p >= least,
         // The server takes NaN to be greater than any number.
         None if !(0.0..=1.0).contains(&least) => least < 0.0,
-        None => observed(|observe, budget| approx::at_least(value.into(), least, observe, budget)),
+        None => observed(|observe, budget| answer::at_least(value.into(), least, observe, budget)),
     })
 }
 
@@ -91,7 +92,7 @@ fn conf_trace(
                 steps.push((lower, upper, start.elapsed()));
             }
         };
-        approx::approximate(or_false(value).into(), goal, 0, &mut record, budget)
+        answer::approximate(or_false(value).into(), goal, 0, &mut record, budget)
     });
     let columns = Columns::of(fcinfo);
     SetOfIterator::new(steps.into_iter().zip(0i64..).map(move |((lower, upper, elapsed), step)| {
@@ -101,7 +102,7 @@ fn conf_trace(
 }
 
 fn model_bounds(value: Option<Value>, upper: bool) -> SetOfIterator<'static, Varlena> {
-    let mut bounds = compute(|budget| Bounds::new(or_false(value), upper, budget));
+    let mut bounds = compute(|budget| Bounds::new(Lineage(&answer::to_plain(or_false(value), budget)?), upper, budget));
     SetOfIterator::new(std::iter::from_fn(move || compute(|budget| bounds.next(budget)).map(|it| Varlena::new(&it))))
 }
 

@@ -1,5 +1,6 @@
 //! The arithmetic of safe plans, on chances that are each packed in a `float8`. The planner has proved their independence.
 
+use lineage_engine::answer;
 use lineage_engine::lineage::{Atom, Lineage};
 use lineage_engine::number::Packed;
 use pgrx::PgSqlErrorCode;
@@ -62,7 +63,7 @@ fn solve(value: Lineage) -> Packed {
     match value {
         Lineage::FALSE => Packed::FALSE,
         Lineage::TRUE => Packed::TRUE,
-        _ => with_exact(value.into(), |exact, budget| exact.both_sides(value, budget)).into(),
+        _ => with_exact(value.into(), |exact, budget| answer::both_sides(value, exact, budget)).into(),
     }
 }
 

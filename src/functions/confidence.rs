@@ -1,5 +1,6 @@
 //! Exact probabilities.
 
+use lineage_engine::answer;
 use lineage_engine::approx::Query;
 use pgrx::prelude::*;
 
@@ -11,18 +12,18 @@ fn conf(value: Option<Value<'_>>) -> f64 {
     let value = or_false(value);
     match value.as_event() {
         Some(event) => event.p,
-        None => with_exact(value.into(), |exact, budget| exact.probability(value, budget)),
+        None => with_exact(value.into(), |exact, budget| answer::probability(value, exact, budget)),
     }
 }
 
 #[pg_extern(sql = false)]
 fn conf_given(value: Option<Value<'_>>, given: Option<Value<'_>>) -> f64 {
-    let (value, evidence) = (or_false(value), or_false(given));
-    with_exact(Query { value, evidence }, |exact, budget| exact.conditional(value, evidence, budget))
+    let query = Query { value: or_false(value), evidence: or_false(given) };
+    with_exact(query, |exact, budget| answer::conditional(query, exact, budget))
 }
 
 #[pg_extern(sql = false)]
 fn log_conf(value: Option<Value<'_>>) -> f64 {
     let value = or_false(value);
-    with_exact(value.into(), |exact, budget| exact.log_probability(value, budget))
+    with_exact(value.into(), |exact, budget| answer::both_sides(value, exact, budget)).ln()
 }

@@ -1,8 +1,8 @@
 //! Building lineage: events, choices, operators and `reweight`.
 
+use lineage_engine::answer;
 use lineage_engine::error::quoted;
 use lineage_engine::lineage::{self, Atom, Lineage};
-use lineage_engine::sat;
 use pgrx::prelude::*;
 
 use crate::server::datum::{Json, Text, Value, Varlena, or_false};
@@ -98,5 +98,5 @@ fn reweight(value: Value<'_>, weights: Json<'_>, strict: bool) -> Varlena {
 
 #[pg_extern(sql = false)]
 fn lineage_equivalent(a: Option<Value<'_>>, b: Option<Value<'_>>) -> bool {
-    compute(|budget| sat::equivalent(or_false(a), or_false(b), budget))
+    compute(|budget| answer::equivalent(or_false(a), or_false(b), budget))
 }

@@ -1,7 +1,10 @@
 //! Looking inside values, and exchanging them with other programs.
 
+use lineage_engine::answer::atoms_of;
 use lineage_engine::exchange;
+use lineage_engine::formula::{Gates, Lit};
 use lineage_engine::inspect::{Picture, explain};
+use lineage_engine::lineage::{Builder, Decoded};
 use lineage_engine::nnf::Space;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
@@ -13,8 +16,11 @@ use crate::server::host::compute;
 
 #[pg_extern(sql = false)]
 fn lineage_events(value: Value<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    let (columns, space) =
-        (Columns::of(fcinfo), compute(|budget| Ok(Space::of_lineage(&value.0.decode(budget)?, budget)?.0)));
+    let (columns, mut names) = (Columns::of(fcinfo), Builder::default());
+    let space = compute(|budget| {
+        let atoms = atoms_of(value.0.into(), &mut names, budget)?;
+        Ok(Space::of_lineage(&Decoded { atoms, gates: Gates::default(), root: Lit::TRUE }, budget)?.0)
+    });
     SetOfIterator::new(atom_rows(space).map(move |row| columns.row(row)))
 }
 

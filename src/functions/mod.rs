@@ -8,6 +8,7 @@ mod confidence;
 mod construct;
 mod inspect;
 mod questions;
+mod random;
 mod sharing;
 mod top_k;
 mod value;

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 use std::ffi::{c_char, c_int};
 
-use lineage_engine::approx::top_k;
+use lineage_engine::answer::top_k;
 use lineage_engine::error::Error;
 use lineage_engine::lineage::rows::{Connective, Role, row_len, write_row};
 use lineage_engine::lineage::{Lineage, part};

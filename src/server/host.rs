@@ -3,7 +3,8 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use lineage_engine::approx::{self, Query};
+use lineage_engine::answer;
+use lineage_engine::approx::Query;
 use lineage_engine::budget::{Budget, Host, Limits};
 use lineage_engine::error::Result;
 use lineage_engine::exact::Exact;
@@ -68,7 +69,7 @@ impl Backend<'_> {
                 // Each report starts over, so later ones get longer; but most of the time stays with the exact value.
                 let share =
                     (elapsed / 20).min(interval / 2).clamp(Duration::from_millis(2), Duration::from_millis(200));
-                let bounds = approx::bounds(query, share, &mut |_, _| {}, &budget).unwrap_or((0.0, 1.0));
+                let bounds = answer::bounds(query, share, &mut |_, _| {}, &budget).unwrap_or((0.0, 1.0));
                 (Some(bounds), "approx_conf(l, eps) answers far sooner, within an error that you choose.")
             }
         };

@@ -1,5 +1,6 @@
 //! The aggregates `lineage_or` and `lineage_and`, and the fused ones that the planner puts in their place.
 
+mod folds;
 mod parts;
 mod state;
 

@@ -5,11 +5,12 @@ use std::ptr::null_mut;
 use lineage_engine::budget::Budget;
 use lineage_engine::error::Result;
 use lineage_engine::formula::Lit;
+use lineage_engine::lineage::random::Term;
 use lineage_engine::lineage::rows::{Connective, Role, row_len, write_row};
 use lineage_engine::lineage::{Builder, Lineage};
 use pgrx::pg_sys::{self, MemoryContext};
 
-use crate::server::host::with_builder_and_exact;
+use crate::server::host::{compute, with_builder_and_exact};
 use crate::server::settings;
 
 /// Sizes of allocations. They are powers of two, as the allocator's are.
@@ -108,6 +109,23 @@ impl Rows {
         if let Some(connective) = digest_as.filter(|_| self.slack < 0) {
             self.digest(connective, context);
         }
+    }
+
+    /// Adds a term of a random variable. A state holds either terms or rows, and terms cannot be digested.
+    #[inline]
+    pub fn push_term(&mut self, term: Term, context: MemoryContext) {
+        term.write(self.extend(term.size(), context));
+        self.count += 1;
+        if self.slack < 0 {
+            self.check_size();
+        }
+    }
+
+    #[cold]
+    fn check_size(&mut self) {
+        let held: usize = self.chunks().map(<[u8]>::len).sum();
+        compute(|budget| budget.reserve(held));
+        self.slack = FIRST_DIGEST.max(held / 8) as isize;
     }
 
     /// Adds the `count` rows of another state.

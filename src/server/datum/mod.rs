@@ -1,11 +1,14 @@
 //! Arguments and results, as the server passes them. The engine's text is always UTF-8, whatever the server's is.
 
+mod numeric;
 mod results;
 
 use std::ffi::{CStr, c_int};
 
 use lineage_engine::lineage::Lineage;
+use lineage_engine::lineage::random::RandomVariable;
 use lineage_engine::nnf::Stored;
+pub use numeric::Numeric;
 use pgrx::callconv::{Arg, ArgAbi};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::varlena::{varatt_is_1b, varatt_is_1b_e, varatt_is_4b_u, varlena_to_byte_slice};
@@ -86,6 +89,19 @@ impl Drop for Transient {
 pub fn or_false(value: Option<Value<'_>>) -> Lineage<'_> {
     value.map_or(Lineage::FALSE, |value| value.0)
 }
+
+/// A `random_variable` argument.
+#[derive(Clone, Copy)]
+pub struct Random<'a>(pub RandomVariable<'a>);
+
+/// A NULL random variable is the one that is NULL in every world.
+#[inline]
+pub fn or_null(x: Option<Random<'_>>) -> RandomVariable<'_> {
+    x.map_or(RandomVariable::NULL, |x| x.0)
+}
+
+/// A `numeric[]` argument.
+pub struct Numerics<'a>(pub Vec<Option<Numeric<'a>>>);
 
 /// A `text` argument.
 #[derive(Clone, Copy)]
@@ -173,6 +189,9 @@ macro_rules! argument {
 }
 
 argument!(Value<'_>, "lineage", |datum| Value(Lineage(bytes_of(datum))));
+argument!(Random<'_>, "random_variable", |datum| Random(RandomVariable(bytes_of(datum))));
+argument!(Numeric<'_>, "numeric", |datum| Numeric(bytes_of(datum)));
+argument!(Numerics<'_>, "numeric[]", |datum| Numerics(elements_of(datum).map(|it| it.map(Numeric)).collect()));
 argument!(Transient, "lineage", |datum| Transient { given: datum, plain: detoast(datum) });
 argument!(Text<'_>, "text", |datum| Text(from_server(bytes_of(datum))));
 argument!(Span, "interval", |datum| Span(*datum.cast_mut_ptr::<pg_sys::Interval>()));

@@ -2,6 +2,8 @@
 
 use std::ffi::CStr;
 
+use lineage_engine::lineage::random::Constant;
+use lineage_engine::number::Rational;
 use pgrx::callconv::{BoxRet, FcInfo};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
@@ -58,6 +60,18 @@ impl Varlena {
         let arguments = [Self::cstring(&number.to_string()).0, pg_sys::InvalidOid.into(), (-1i32).into()];
         // SAFETY: it takes a C string, an unused OID and a type modifier.
         Self(unsafe { convert(pg_sys::numeric_in, &arguments.map(Some)) })
+    }
+
+    /// A numeric that is exact if a decimal can be, and otherwise what the server's division gives.
+    pub fn rational(value: &Rational) -> Self {
+        if let Some(text) = Constant::exact_text(value) {
+            return Self::numeric(&text);
+        }
+        let value = value.to_big();
+        // SAFETY: it takes two numerics.
+        Self(unsafe {
+            convert(pg_sys::numeric_div, &[value.numer(), value.denom()].map(|it| Some(Self::numeric(it).0)))
+        })
     }
 
     pub fn cstring(text: &str) -> Self {

@@ -14,10 +14,10 @@ use crate::server::tree::{Expr, items, oids};
 use crate::track::system::Relation;
 use crate::track::table::{Column, Form, Table};
 
-/// The name of the first variable of a value. The index is on this.
+/// The name of the first variable of a value, outside its comparisons. The index is on this.
 #[pg_extern(sql = false)]
 fn lineage_variable(value: Value<'_>) -> Option<Varlena> {
-    let name = compute(|budget| value.0.decode(budget)).atoms.first()?.name;
+    let name = compute(|budget| value.0.decode_compound(budget)).atoms.iter().find(|atom| !atom.is_compound())?.name;
     Some(Varlena::text(&String::from_utf8_lossy(name)))
 }
 
@@ -34,7 +34,7 @@ pub unsafe fn with_outcome(slot: *mut TupleTableSlot, column: i16, visit: impl F
             return;
         }
         let plain = pg_sys::pg_detoast_datum_packed(stored.cast_mut_ptr());
-        let decoded = compute(|budget| Lineage(bytes_of(plain.into())).decode(budget));
+        let decoded = compute(|budget| Lineage(bytes_of(plain.into())).decode_compound(budget));
         if let [atom @ Atom { outcome: Some(_), .. }] = decoded.atoms[..] {
             visit(atom);
         }
