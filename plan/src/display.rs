@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use crate::{
-    Aggregation, Aggregator, Chance, Column, Columns, Definition, Expr, Function, Groups, Plan, Quantifier, Rel,
+    Aggregation, Aggregator, Chance, Column, Columns, Definition, Expr, Function, Groups, Plan, Quantifier, Random, Rel,
 };
 
 impl Display for Plan {
@@ -30,6 +30,7 @@ impl Columns {
         match rel {
             Rel::Source(_) => format!("Source {}", defined()),
             Rel::Flags(_) => format!("Flags {}", defined()),
+            Rel::Cases(_) => format!("Cases {} of {}", defined(), expressions()),
             Rel::Product(_) => "Product".into(),
             Rel::Join(join) => format!("{:?} join {}", join.kind, expressions()),
             Rel::Filter(..) => format!("Filter {}", expressions()),
@@ -80,6 +81,7 @@ impl Columns {
         let function = match aggregation.function {
             Aggregator::Ordinary(..) => "Ordinary".into(),
             Aggregator::Expectation(_) => "Expectation".into(),
+            Aggregator::Random(fold) => format!("{fold:?}"),
             other => format!("{other:?}"),
         };
         let arguments = listed(&aggregation.arguments, |it| self.expression(it));
@@ -97,6 +99,12 @@ impl Columns {
                     Function::Equal(_) => format!("Equal({arguments})"),
                     Function::Measure(_, reveals) => format!("{reveals:?}({arguments})"),
                     Function::Boolean(value) | Function::Always(value) => value.to_string(),
+                    Function::Integer(value) => value.map_or("NULL".into(), |it| it.to_string()),
+                    Function::Statistic(..) => format!("Statistic({arguments})"),
+                    Function::Random(Random::Decode(_)) => format!("Decode({arguments})"),
+                    Function::Random(Random::Compare(it)) => format!("{it:?}({arguments})"),
+                    Function::Random(Random::Arithmetic(it)) => format!("{it:?}({arguments})"),
+                    Function::Random(function) => format!("{function:?}({arguments})"),
                     Function::Chance(Chance::Event(_)) => format!("Event({arguments})"),
                     Function::Chance(function) => format!("Chance{function:?}({arguments})"),
                     Function::Share(function) => format!("Share{function:?}({arguments})"),
@@ -107,7 +115,9 @@ impl Columns {
                 Quantifier::Exists => "Exists".into(),
                 Quantifier::Any(test) => format!("Any({})", self.expression(test)),
                 Quantifier::All(test) => format!("All({})", self.expression(test)),
-                Quantifier::Scalar(value) => format!("Scalar({})", self.expression(value)),
+                Quantifier::Scalar(value) | Quantifier::Value(value, ..) => {
+                    format!("Scalar({})", self.expression(value))
+                }
                 Quantifier::Other => "Subquery".into(),
             },
         }

@@ -18,6 +18,11 @@ impl Error {
         way_round: "They belong to a SELECT. Elsewhere, pass a lineage: conf(t.lineage).",
     };
 
+    pub const OTHER_WINDOW: Self = Self::Unsupported {
+        construct: "a window function of each world's rows other than row_number, rank and dense_rank,",
+        way_round: "Write it as a subquery with an aggregate of the rows in its frame.",
+    };
+
     pub fn refuse<T>(construct: &'static str, way_round: &'static str) -> Result<T> {
         Err(Self::Unsupported { construct, way_round })
     }

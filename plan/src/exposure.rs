@@ -82,12 +82,15 @@ fn origins(rel: &Rel) -> Vec<(Column, Column)> {
     union.branches.iter().flat_map(|it| union.columns.iter().copied().zip(it.columns.iter().copied())).collect()
 }
 
-/// Whether some world may have a row that the ordinary query does not.
+/// Whether some world may have a row, or a value, that the ordinary query does not.
 fn adds_rows(view: &Rel) -> bool {
     view.any(|rel| match rel {
         _ if rel.expressions().into_iter().any(Expr::has_plan) => true,
         Rel::Join(join) => (0..2).any(|side| join.kind.preserves()[side] && join.sides[1 - side].is_uncertain()),
         Rel::SetOperation(operation) => operation.kind != crate::SetKind::Union && rel.is_uncertain(),
+        Rel::Aggregate(it) => it.aggregations.iter().any(|it| matches!(it.function, Aggregator::Fold(..))),
+        Rel::Sort(sort) => !sort.distinct_on.is_empty() && rel.is_uncertain(),
+        Rel::Window(_) | Rel::Limit(_) => rel.is_uncertain(),
         _ => false,
     })
 }

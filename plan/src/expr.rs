@@ -1,6 +1,6 @@
 //! Scalar expressions.
 
-use crate::Rel;
+use crate::{Meaning, Random, Ranking, Rel, RowCount, ValueType};
 
 /// A value that each row has. One operator defines it, and all above that one can use it, up to an aggregate or a union.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -27,6 +27,8 @@ pub struct Opaque {
     pub stability: Stability,
     pub returns_set: bool,
     pub has_subquery: bool,
+    pub result: ValueType,
+    pub meaning: Option<Meaning>,
 }
 
 /// What a function tells of the lineage that it is given.
@@ -47,6 +49,8 @@ pub enum Function {
     /// The same of two values of one type, by that type's usual equality.
     Same,
     Boolean(bool),
+    /// A `bigint`, or NULL.
+    Integer(Option<i64>),
     And,
     /// Whether both are true, said as an equality between them. A full join can only be made on equalities.
     Both,
@@ -69,6 +73,15 @@ pub enum Function {
     Negate,
     /// The condition that a lineage is not plainly false.
     IsPossible,
+
+    /// `as_random` and `lineage_of`. The rule `derive` replaces them.
+    AsRandom,
+    LineageOf,
+    /// A row's rank in each world, by a window's frame with that place. The rule `derive` replaces it.
+    Rank(Ranking, usize, ValueType),
+    /// `expected` or one of its kin, whose first argument is a random variable.
+    Statistic(Handle, Reveals),
+    Random(Random),
 
     Chance(Chance),
     Share(Share),
@@ -122,7 +135,9 @@ pub enum Quantifier {
     /// Whether a test, which can use the rows' columns, holds for some row.
     Any(Expr),
     All(Expr),
-    /// A value from its only row.
+    /// A value from its only row, in each world. The rule `derive` replaces it.
+    Value(Expr, ValueType, RowCount),
+    /// A value from its one row, which is there in every world. Only rules make it.
     Scalar(Expr),
     /// ARRAY(…), or a comparison of rows.
     Other,
@@ -147,7 +162,21 @@ impl Function {
     }
 }
 
+impl Random {
+    pub fn of<const N: usize>(self, arguments: [Expr; N]) -> Expr {
+        Function::Random(self).of(arguments)
+    }
+}
+
 impl Expr {
+    pub fn integer(value: i64) -> Self {
+        Function::Integer(Some(value)).of([])
+    }
+
+    pub fn null_variable() -> Self {
+        Random::Variable.of([])
+    }
+
     pub fn as_column(&self) -> Option<Column> {
         if let Self::Column(column) = self { Some(*column) } else { None }
     }
@@ -232,14 +261,14 @@ impl Expr {
 impl Quantifier {
     pub fn expression(&self) -> Option<&Expr> {
         match self {
-            Self::Any(it) | Self::All(it) | Self::Scalar(it) => Some(it),
+            Self::Any(it) | Self::All(it) | Self::Value(it, ..) | Self::Scalar(it) => Some(it),
             Self::Exists | Self::Other => None,
         }
     }
 
     pub fn expression_mut(&mut self) -> Option<&mut Expr> {
         match self {
-            Self::Any(it) | Self::All(it) | Self::Scalar(it) => Some(it),
+            Self::Any(it) | Self::All(it) | Self::Value(it, ..) | Self::Scalar(it) => Some(it),
             Self::Exists | Self::Other => None,
         }
     }

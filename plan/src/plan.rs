@@ -124,8 +124,8 @@ impl Plan {
     pub fn reveals(&self) -> Reveals {
         let (mut derived, mut measures) = (0, Vec::new());
         self.root.walk_expressions(&mut |part| match part {
-            Expr::Call(Function::RowLineage, _) => derived += 1,
-            Expr::Call(Function::Measure(_, reveals), _) => measures.push(*reveals),
+            Expr::Call(Function::RowLineage | Function::AsRandom | Function::LineageOf, _) => derived += 1,
+            Expr::Call(Function::Measure(_, reveals) | Function::Statistic(_, reveals), _) => measures.push(*reveals),
             _ => {}
         });
         let uses = self.uses();

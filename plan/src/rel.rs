@@ -1,12 +1,13 @@
 //! The operators.
 
-use crate::{Column, Expr, Handle, Stability};
+use crate::{Column, Expr, Fold, Handle, Members, Stability, ValueType};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Rel {
     Source(Source),
     /// Two rows, in which the column is true and false.
     Flags(Column),
+    Cases(Box<Cases>),
     /// A FROM list. A member can use the columns of those before it. With no members, it is one row.
     Product(Vec<Rel>),
     Join(Box<Join>),
@@ -52,6 +53,16 @@ pub struct Source {
     /// None if its rows are certain.
     pub lineage: Option<Column>,
     pub stability: Stability,
+}
+
+/// A row for each value that a random variable takes in some world where `given` holds.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Cases {
+    pub variable: Expr,
+    pub given: Expr,
+    pub number: Column,
+    /// That it takes this one.
+    pub lineage: Option<Column>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -124,6 +135,18 @@ pub enum Aggregator {
     Ordinary(Handle, Stability),
     /// The sum behind `esum` or `ecount`, which speaks of all worlds at once.
     Expectation(Handle),
+    /// One of the server's, applied to each world's rows. The rule `derive` replaces it.
+    Fold(Fold, Members, ValueType),
+    /// One that would have to be, and cannot. The rule `derive` refuses it, unless its rows are certain.
+    Underivable(Handle, Stability),
+    /// The random variable of a fold, of values and their lineages.
+    Random(Fold),
+    /// Texts by their numbers.
+    Dictionary,
+    Array,
+    /// These two are only for [`Over`].
+    RowNumber,
+    DenseRank,
     /// The value in some row.
     AnyValue,
     /// The OR, over the rows, of the AND of its arguments.
@@ -166,6 +189,11 @@ pub struct Over {
 pub enum Span {
     /// All but the row's peers.
     Unequal,
+    /// The rows before it.
+    Earlier,
+    /// Those before its peers.
+    Ahead,
+    Whole,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -200,6 +228,8 @@ pub struct Limit {
     pub with_ties: bool,
     /// Whether it is known to leave a row if there is one.
     pub keeps_a_row: bool,
+    /// Whether that is just the first.
+    pub keeps_one_row: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -214,7 +244,7 @@ pub struct Branch {
     pub columns: Vec<Column>,
 }
 
-/// UNION of any number of branches, or INTERSECT or EXCEPT of two; without ALL.
+/// UNION without ALL of any number of branches, or INTERSECT or EXCEPT of two.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SetOperation {
     pub kind: SetKind,
@@ -228,6 +258,8 @@ pub enum SetKind {
     Union,
     Intersect,
     Except,
+    IntersectAll,
+    ExceptAll,
 }
 
 /// What a column is to the merging of rows.
@@ -306,13 +338,17 @@ impl Key {
 impl Aggregator {
     /// Whether it only does what merging equal rows takes.
     pub fn only_merges(self) -> bool {
-        !matches!(self, Self::Ordinary(..) | Self::Expectation(_))
+        !matches!(self, Self::Ordinary(..) | Self::Expectation(_) | Self::Fold(..) | Self::Underivable(..))
     }
 }
 
 impl Aggregation {
     pub fn new(column: Column, function: Aggregator, arguments: Vec<Expr>) -> Self {
         Self { column, function, arguments, filter: None }
+    }
+
+    pub fn expressions_mut(&mut self) -> impl Iterator<Item = &mut Expr> {
+        self.arguments.iter_mut().chain(&mut self.filter)
     }
 }
 
@@ -332,6 +368,12 @@ impl Aggregate {
 impl From<Aggregate> for Rel {
     fn from(aggregate: Aggregate) -> Self {
         Self::Aggregate(Box::new(aggregate))
+    }
+}
+
+impl From<Over> for Rel {
+    fn from(over: Over) -> Self {
+        Self::Over(Box::new(over))
     }
 }
 

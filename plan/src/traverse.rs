@@ -9,7 +9,7 @@ macro_rules! parts {
     ($inputs:ident, $expressions:ident, $defined:ident, $named:ident, $iter:ident $(, $mut:tt)?) => {
         pub fn $inputs(&$($mut)? self) -> Vec<&$($mut)? Rel> {
             match self {
-                Self::Source(_) | Self::Flags(_) | Self::Scan(_) => Vec::new(),
+                Self::Source(_) | Self::Flags(_) | Self::Cases(_) | Self::Scan(_) => Vec::new(),
                 Self::Stored(it) => vec![&$($mut)? it.rows, &$($mut)? it.reader],
                 Self::Product(members) => members.$iter().collect(),
                 Self::Join(join) => join.sides.$iter().collect(),
@@ -32,6 +32,7 @@ macro_rules! parts {
         pub fn $expressions(&$($mut)? self) -> Vec<&$($mut)? Expr> {
             match self {
                 Self::Source(source) => source.arguments.$iter().collect(),
+                Self::Cases(it) => vec![&$($mut)? it.variable, &$($mut)? it.given],
                 Self::Join(join) => join.on.$iter().collect(),
                 Self::Filter(_, conditions) => conditions.$iter().collect(),
                 Self::Extend(_, definitions) => definitions.$iter().map(|it| &$($mut)? it.value).collect(),
@@ -74,6 +75,7 @@ macro_rules! parts {
                 Self::Union(union) => union.columns.$iter().collect(),
                 Self::SetOperation(it) => it.operands.columns.$iter().collect(),
                 Self::Matches(it) => vec![&$($mut)? it.column],
+                Self::Cases(it) => [&$($mut)? it.number].into_iter().chain(it.lineage.$iter()).collect(),
                 Self::Stored(it) => vec![&$($mut)? it.number],
                 Self::Scan(scan) => scan.columns.$iter().map(|(own, _)| own).collect(),
                 _ => Vec::new(),

@@ -19,7 +19,7 @@ pub fn apply(plan: &mut Plan) {
                         keep_duplicates(&mut subquery.rows);
                     }
                     Quantifier::Any(_) | Quantifier::All(_) => keep_duplicates(&mut subquery.rows),
-                    Quantifier::Scalar(_) | Quantifier::Other => {}
+                    Quantifier::Value(..) | Quantifier::Scalar(_) | Quantifier::Other => {}
                 }
             });
         }

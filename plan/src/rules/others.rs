@@ -77,5 +77,5 @@ fn as_window(aggregate: &Aggregate, facts: &Facts, columns: &mut Columns) -> Opt
     }
     equal.extend((!is_key(&unequal)).then(|| is_null(&unequal)));
     let (partition, order) = (equal.into_iter().map(SortKey::usual).collect(), vec![SortKey::usual(unequal)]);
-    Some(Rel::Over(Box::new(Over { input: Rel::Source(table), partition, order, span: Span::Unequal, aggregations })))
+    Some(Over { input: Rel::Source(table), partition, order, span: Span::Unequal, aggregations }.into())
 }

@@ -2,10 +2,10 @@
 //!
 //!     SELECT conf() FROM (SELECT DISTINCT k, lineage FROM r) q      -- q.lineage need not be built
 //!
-//! It matches a computed column, a merged lineage or a column of a union or a scan that no operator uses. Volatile and
+//! It matches a computed column, an aggregate or a column of a union or a scan that no operator uses. Volatile and
 //! set-returning expressions stay, since they have effects of their own.
 
-use crate::{Plan, Rel, Union, Uses};
+use crate::{Aggregation, Aggregator, Plan, Rel, Stability, Union, Uses};
 
 pub fn apply(plan: &mut Plan) {
     loop {
@@ -14,10 +14,8 @@ pub fn apply(plan: &mut Plan) {
             let before = rel.defined().len();
             drop_unused(rel, &uses);
             has_changed |= rel.defined().len() < before;
-            while let Rel::Extend(input, definitions) = rel
-                && definitions.is_empty()
-            {
-                *rel = std::mem::take(&mut **input);
+            while matches!(rel, Rel::Extend(..) | Rel::Window(_) | Rel::Over(_)) && rel.defined().is_empty() {
+                *rel = std::mem::take(rel.inputs_mut()[0]);
                 has_changed = true;
             }
         });
@@ -28,11 +26,15 @@ pub fn apply(plan: &mut Plan) {
 }
 
 fn drop_unused(rel: &mut Rel, uses: &Uses) {
+    let is_needed = |it: &Aggregation| {
+        let is_volatile = matches!(it.function, Aggregator::Ordinary(_, Stability::Volatile));
+        uses.of(it.column) > 0 || is_volatile || it.arguments.iter().any(|argument| !argument.is_pure())
+    };
     match rel {
         Rel::Extend(_, definitions) => definitions.retain(|it| uses.of(it.column) > 0 || !it.value.is_pure()),
-        Rel::Aggregate(aggregate) => {
-            aggregate.aggregations.retain(|it| uses.of(it.column) > 0 || !it.function.only_merges())
-        }
+        Rel::Window(window) => window.calls.retain(|it| uses.of(it.column) > 0 || !it.value.is_pure()),
+        Rel::Aggregate(aggregate) => aggregate.aggregations.retain(is_needed),
+        Rel::Over(over) => over.aggregations.retain(is_needed),
         Rel::Scan(scan) => scan.columns.retain(|&(own, _)| uses.of(own) > 0),
         Rel::Union(Union { columns, branches }) => {
             for place in (0..columns.len()).rev() {

@@ -36,9 +36,7 @@ impl Builder {
 
     /// Some other function or condition.
     pub fn opaque(&mut self, arguments: &[&str]) -> Expr {
-        let opaque =
-            Opaque { template: Handle(0), stability: Stability::Stable, returns_set: false, has_subquery: false };
-        Expr::Call(Function::Opaque(opaque), arguments.iter().map(|name| self.value(name)).collect())
+        call(None, ValueType::Truth, arguments.iter().map(|name| self.value(name)).collect())
     }
 
     /// Each key's column is named like its value, without the table.
@@ -70,4 +68,10 @@ pub fn exists(rows: Rel) -> Expr {
 
 pub fn not(condition: Expr) -> Expr {
     Function::Not.of([condition])
+}
+
+pub fn call(meaning: Option<Meaning>, result: ValueType, arguments: Vec<Expr>) -> Expr {
+    let (template, stability) = (Handle(0), Stability::Stable);
+    let opaque = Opaque { template, stability, returns_set: false, has_subquery: false, result, meaning };
+    Expr::Call(Function::Opaque(opaque), arguments)
 }

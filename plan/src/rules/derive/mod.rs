@@ -4,35 +4,47 @@
 //!     SELECT k, conf(lineage_or_and(r.lineage, s.lineage)) FROM r JOIN s USING (k) GROUP BY k
 //!
 //! Each operator's rows become all those that some world might hold, and each row gets a list of *factors*. The invariant
-//! is that in every world, the operator's result is just those rows whose factors all hold there.
+//! is that in every world, the operator's result is just those rows whose factors all hold there, with the values that
+//! their random variables have there.
 
+mod aggregate;
+mod cases;
 mod conditions;
 mod outer_join;
+mod ranking;
 mod set_operation;
+mod variables;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crate::{
-    Aggregate, Aggregation, Aggregator, Branch, Column, Columns, Error, Expr, Function, Groups, JoinKind, Plan, Rel,
-    Result, Union,
-};
-
-const COMPUTE_FIRST: &str = "Compute conf() first, in a subquery, and apply this to its result.";
+use crate::{Column, Columns, Definition, Error, Expr, Function, JoinKind, Plan, Random, Rel, Result};
 
 pub fn apply(plan: &mut Plan) -> Result<()> {
-    let mut deriver = Deriver { columns: &mut plan.columns, subqueries: 0 };
+    let shown = sorted_by(&plan.root).into_iter().chain(plan.outputs.iter().copied()).collect();
+    let (variables, witnesses) = Default::default();
+    let mut deriver = Deriver { columns: &mut plan.columns, subqueries: 0, variables, witnesses, shown };
     plan.root = deriver.derive(std::mem::take(&mut plan.root), Place::Outer)?.rel;
     Ok(())
 }
 
+/// The columns of the outer ORDER BY.
+fn sorted_by(rel: &Rel) -> BTreeSet<Column> {
+    match rel {
+        Rel::With(..) | Rel::Limit(_) => sorted_by(rel.inputs()[0]),
+        Rel::Sort(_) => rel.expressions().into_iter().flat_map(Expr::free).collect(),
+        _ => BTreeSet::new(),
+    }
+}
+
 /// Whether an operator belongs to the query that asks for lineage. There, ORDER BY, LIMIT, windows and ordinary aggregates
-/// apply to the table of possible rows; beneath, they would have to apply to each world.
+/// apply to the table of possible rows; beneath, they apply to each world.
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Outer,
     Beneath,
 }
 
+#[derive(Default)]
 struct Derived {
     rel: Rel,
     factors: Vec<Expr>,
@@ -41,9 +53,18 @@ struct Derived {
 struct Deriver<'a> {
     columns: &'a mut Columns,
     subqueries: usize,
+    /// For each uncertain column. Their values are columns too.
+    variables: BTreeMap<Column, variables::Variable>,
+    witnesses: BTreeMap<Column, aggregate::Witness>,
+    /// The columns that the result needs as data.
+    shown: BTreeSet<Column>,
 }
 
 impl Derived {
+    fn lineage(&self) -> Expr {
+        Expr::conjunction(self.factors.clone())
+    }
+
     /// Leaves out the rows that are plainly false.
     fn possible(self) -> Self {
         let conditions = self.factors.iter().map(|factor| Function::IsPossible.of([factor.clone()])).collect();
@@ -55,26 +76,31 @@ impl Derived {
         let column = columns.add(c"lineage");
         (self.rel.define(column, Expr::conjunction(self.factors)), column)
     }
-}
 
-/// Gives `lineage()` its meaning in some values.
-fn resolve<'a>(values: impl IntoIterator<Item = &'a mut Expr>, factors: &[Expr]) -> Result<()> {
-    for value in values {
-        conditions::check_is_certain(value)?;
-        let is_marker = |part: &Expr| matches!(part, Expr::Call(Function::RowLineage, _));
-        value.replace(&mut |part| is_marker(part).then(|| Expr::conjunction(factors.to_vec())));
+    /// Gives the rows a column with a value.
+    fn column_for(&mut self, value: Expr, column: Column) -> Column {
+        self.rel.update(|rel| rel.define(column, value));
+        column
     }
-    Ok(())
+
+    /// Gives `lineage()` its meaning in some values.
+    fn resolve<'a>(&self, values: impl IntoIterator<Item = &'a mut Expr>) {
+        let is_marker = |part: &Expr| matches!(part, Expr::Call(Function::RowLineage, _));
+        values.into_iter().for_each(|value| value.replace(&mut |part| is_marker(part).then(|| self.lineage())));
+    }
 }
 
 impl Deriver<'_> {
-    fn derive(&mut self, mut rel: Rel, place: Place) -> Result<Derived> {
+    fn derive(&mut self, rel: Rel, place: Place) -> Result<Derived> {
         if matches!(rel, Rel::Source(_) | Rel::Limit(_) | Rel::With(..)) {
-            for value in rel.expressions() {
-                conditions::check_is_certain(value)?;
-                if value.uses_row_lineage() {
-                    return Err(Error::MISPLACED_MARKER);
-                }
+            if rel.expressions().into_iter().any(Expr::uses_row_lineage) {
+                return Err(Error::MISPLACED_MARKER);
+            }
+            if !matches!(rel, Rel::Source(_)) && rel.expressions().into_iter().any(|it| self.needs_variables(it)) {
+                return Error::refuse(
+                    "a value that differs from world to world in LIMIT, OFFSET or a correlated CTE",
+                    "Compare row_number() with the value, or write the CTE as a subquery.",
+                );
             }
         }
         match rel {
@@ -87,24 +113,32 @@ impl Deriver<'_> {
                 }
                 Ok(Derived { rel: derived.rel.with(ctes), ..derived })
             }
-            Rel::Extend(..) | Rel::Window(_) | Rel::Sort(_) | Rel::Limit(_) | Rel::Barrier(_) | Rel::Number(..) => {
-                if rel.is_uncertain() {
-                    check_is_same_in_each_world(&rel, place)?;
-                }
-                let input = rel.inputs_mut().swap_remove(0);
-                let derived = self.derive(std::mem::take(input), place)?;
-                *input = derived.rel;
-                resolve(rel.expressions_mut(), &derived.factors)?;
-                Ok(Derived { rel, factors: derived.factors })
+            Rel::Extend(input, definitions) => self.extend(*input, definitions, place),
+            Rel::Window(window) => self.window(*window, place),
+            Rel::Sort(sort) => self.sort(*sort, place),
+            Rel::Limit(limit) => self.limit(*limit, place),
+            Rel::Filter(input, having) if matches!(*input, Rel::Aggregate(_)) => {
+                let Rel::Aggregate(aggregate) = *input else { unreachable!("it was just matched") };
+                self.groups(*aggregate, having, place)
             }
-            Rel::Filter(input, conditions) if matches!(*input, Rel::Aggregate(_)) => {
-                self.having(*input, conditions, place)
+            Rel::Aggregate(aggregate) => self.groups(*aggregate, Vec::new(), place),
+            _ if place == Place::Outer => {
+                let (mut rows, shown) = (self.derive(rel, Place::Beneath)?, std::mem::take(&mut self.shown));
+                self.split_columns(&mut rows, |column| shown.contains(&column))?;
+                Ok(rows.possible())
             }
-            Rel::Aggregate(aggregate) => self.aggregate(*aggregate, place),
-            _ if place == Place::Outer => Ok(self.derive(rel, Place::Beneath)?.possible()),
-            Rel::Source(ref source) => Ok(Derived { factors: Vec::from_iter(source.lineage.map(Expr::from)), rel }),
-            Rel::Flags(_) | Rel::Over(_) | Rel::Matches(_) | Rel::Stored(_) | Rel::Scan(_) => {
-                unreachable!("only rules make these")
+            Rel::Source(mut source) => {
+                let mut arguments = Derived::default();
+                self.make_data(&mut arguments, source.arguments.iter_mut().collect())?;
+                let factors = arguments.factors.into_iter().chain(source.lineage.map(Expr::from)).collect();
+                let is_alone = arguments.rel == Rel::default();
+                let source = Rel::Source(source);
+                Ok(Derived { rel: if is_alone { source } else { Rel::Product(vec![arguments.rel, source]) }, factors })
+            }
+            Rel::Barrier(mut barrier) => {
+                let rows = self.derive(std::mem::take(&mut barrier.input), place)?;
+                barrier.input = rows.rel;
+                Ok(Derived { rel: Rel::Barrier(barrier), ..rows })
             }
             Rel::Filter(input, conditions) => {
                 let input = self.derive(*input, place)?;
@@ -120,16 +154,18 @@ impl Deriver<'_> {
             ),
             Rel::Join(join) if join.kind == JoinKind::Inner => {
                 let (sides, factors) = self.each(join.sides.into())?;
-                let (uncertain, certain) = join.on.into_iter().partition(Expr::has_plan);
+                let (uncertain, certain) = join.on.into_iter().partition(|it| self.needs_variables(it));
                 let [left, right] = sides.try_into().expect("a join has two sides");
                 self.filter(Derived { rel: left.join(JoinKind::Inner, right, certain), factors }, uncertain)
             }
             Rel::Join(join) => self.outer_join(*join),
             Rel::Union(union) => {
-                let (union, lineage) = self.union(union)?;
+                let (union, lineage) = self.union(union, set_operation::Values::Whole)?;
                 Ok(Derived { rel: Rel::Union(union), factors: Vec::from_iter(lineage.map(Expr::from)) })
             }
             Rel::SetOperation(operation) => self.set_operation(*operation),
+            Rel::Flags(_) | Rel::Number(..) | Rel::Over(_) | Rel::Cases(_) => unreachable!("only rules make these"),
+            Rel::Matches(_) | Rel::Stored(_) | Rel::Scan(_) => unreachable!("only rules make these"),
         }
     }
 
@@ -144,86 +180,20 @@ impl Deriver<'_> {
         Ok((rels, factors))
     }
 
-    /// Gives a union one more column, with each row's lineage; unless all are certain.
-    fn union(&mut self, Union { mut columns, branches }: Union) -> Result<(Union, Option<Column>)> {
-        let lineage = branches.iter().any(|it| it.rows.is_uncertain()).then(|| self.columns.add(c"lineage"));
-        let mut derive_branch = |Branch { rows, mut columns }| {
-            let derived = self.derive(rows, Place::Beneath)?;
-            if lineage.is_none() {
-                return Ok(Branch { rows: derived.rel, columns });
+    /// Beneath, a value that varies stays uncertain if one variable can stand for it.
+    fn extend(&mut self, input: Rel, definitions: Vec<Definition>, place: Place) -> Result<Derived> {
+        let (mut rows, mut data) = (self.derive(input, place)?, Vec::new());
+        for Definition { column, mut value } in definitions {
+            self.prepare(&mut rows, &mut value)?;
+            if place == Place::Beneath && self.varies(&value) && self.type_of(&value).is_some() {
+                let variable = self.variable(&mut rows, &value)?;
+                let own = rows.column_for(Random::Variable.of([variable.value]), self.columns.like(column));
+                self.variables.insert(column, variables::Variable { value: own.into(), ..variable });
+            } else {
+                data.push(Definition { column, value });
             }
-            let (rows, lineage) = derived.into_column(self.columns);
-            columns.push(lineage);
-            Ok(Branch { rows, columns })
-        };
-        let branches = branches.into_iter().map(&mut derive_branch).collect::<Result<_>>()?;
-        columns.extend(lineage);
-        Ok((Union { columns, branches }, lineage))
-    }
-
-    fn aggregate(&mut self, mut aggregate: Aggregate, place: Place) -> Result<Derived> {
-        let mut input = self.derive(std::mem::take(&mut aggregate.input), Place::Beneath)?;
-        let has_ordinary = !ordinary_results(&aggregate).is_empty();
-        if place == Place::Beneath && !input.factors.is_empty() && (has_ordinary || aggregate.groups != Groups::Merged)
-        {
-            return Error::refuse(
-                "an ordinary aggregate or grouping set of uncertain rows beneath conf()",
-                "Use esum() or ecount() for expected values.",
-            );
         }
-        // Rows that are plainly false are left out: group by group where that is the same, since it is cheaper.
-        let has_expectation = aggregate.aggregations.iter().any(|it| matches!(it.function, Aggregator::Expectation(_)));
-        let sees_each_row = has_ordinary || has_expectation || matches!(aggregate.groups, Groups::Sets(_));
-        let may_be_false = !sees_each_row && !input.factors.is_empty() || aggregate.keys.is_empty();
-        let drops_groups = place == Place::Outer && aggregate.groups == Groups::Merged && may_be_false;
-        if sees_each_row {
-            input = input.possible();
-        }
-        aggregate.input = input.rel;
-        let mut rel = Rel::from(aggregate);
-        resolve(rel.expressions_mut(), &input.factors)?;
-
-        let lineage = self.columns.add(c"lineage");
-        if let Rel::Aggregate(aggregate) = &mut rel {
-            aggregate.aggregations.push(Aggregation::new(lineage, Aggregator::AnyRow, input.factors));
-        }
-        let merged = Derived { rel, factors: vec![lineage.into()] };
-        Ok(if drops_groups { merged.possible() } else { merged })
-    }
-
-    fn having(&mut self, groups: Rel, mut conditions: Vec<Expr>, place: Place) -> Result<Derived> {
-        if let Rel::Aggregate(aggregate) = &groups
-            && groups.is_uncertain()
-            && conditions.iter().any(|condition| condition.uses_any(&ordinary_results(aggregate)))
-        {
-            return Error::refuse(
-                "a filter on an ordinary aggregate of uncertain rows",
-                "Filter on conf(), esum() or ecount() instead.",
-            );
-        }
-        let groups = self.derive(groups, place)?;
-        resolve(&mut conditions, &groups.factors)?;
-        Ok(Derived { rel: groups.rel.filter(conditions), ..groups })
-    }
-}
-
-fn ordinary_results(aggregate: &Aggregate) -> BTreeSet<Column> {
-    let ordinary = aggregate.aggregations.iter().filter(|it| matches!(it.function, Aggregator::Ordinary(..)));
-    ordinary.map(|it| it.column).collect()
-}
-
-/// Refuses an operator over uncertain rows whose result for one row depends on which others there are.
-fn check_is_same_in_each_world(rel: &Rel, place: Place) -> Result<()> {
-    match rel {
-        Rel::Sort(sort) if !sort.distinct_on.is_empty() && (place == Place::Beneath || !sort.ranks_by_lineage) => {
-            Error::refuse("DISTINCT ON over uncertain rows", COMPUTE_FIRST)
-        }
-        Rel::Window(_) if place == Place::Beneath => {
-            Error::refuse("a window function over uncertain rows beneath conf()", COMPUTE_FIRST)
-        }
-        Rel::Limit(_) if place == Place::Beneath => {
-            Error::refuse("LIMIT or OFFSET over uncertain rows beneath conf()", COMPUTE_FIRST)
-        }
-        _ => Ok(()),
+        self.make_data(&mut rows, data.iter_mut().map(|it| &mut it.value).collect())?;
+        Ok(Derived { rel: rows.rel.extend(data), ..rows })
     }
 }

@@ -9,9 +9,11 @@ use crate::{Error, Expr, Function, Join, JoinKind, Rel, Result, Stability};
 impl Deriver<'_> {
     pub(super) fn outer_join(&mut self, Join { kind, sides, on }: Join) -> Result<Derived> {
         let is_preserved = kind.preserves();
-        let has_uncertain_condition = on.iter().any(Expr::has_plan);
-        let is_doubled =
-            [0, 1].map(|side| is_preserved[side] && (sides[1 - side].is_uncertain() || has_uncertain_condition));
+        let [left, right] = sides.clone();
+        let (left, right) = (self.derive(left, Place::Beneath)?, self.derive(right, Place::Beneath)?);
+        let has_uncertain_condition = on.iter().any(|it| self.needs_variables(it));
+        let has_factors = [&left, &right].map(|side| !side.factors.is_empty());
+        let is_doubled = [0, 1].map(|side| is_preserved[side] && (has_factors[1 - side] || has_uncertain_condition));
         let matching =
             [0, 1].map(|side| is_doubled[side].then(|| Rel::Product(vec![sides[1 - side].clone()]).filter(on.clone())));
         if matching.iter().flatten().any(|rows| rows.stability() != Stability::Stable) {
@@ -20,8 +22,6 @@ impl Deriver<'_> {
                 "Put that side in a CTE.",
             );
         }
-        let [left, right] = sides;
-        let (left, right) = (self.derive(left, Place::Beneath)?, self.derive(right, Place::Beneath)?);
         if is_doubled == [false; 2] {
             return Ok(Derived {
                 rel: left.rel.join(kind, right.rel, on),
@@ -35,18 +35,26 @@ impl Deriver<'_> {
             true => Rel::Product(vec![rel, Rel::Flags(flags[side])]),
             false => rel.define(flags[side], Function::Boolean(true).of([])),
         };
-        let (uncertain, mut certain): (Vec<Expr>, Vec<Expr>) = on.into_iter().partition(Expr::has_plan);
+        let (uncertain, mut certain): (Vec<Expr>, Vec<Expr>) = on.into_iter().partition(|it| self.needs_variables(it));
         certain.push(match kind {
             JoinKind::Full => Function::Both.of([flag(0), flag(1)]),
             _ => flag(usize::from(is_doubled[1])),
         });
-        let mut rel = flagged(0, left.rel).join(kind, flagged(1, right.rel), certain);
+        let rel = flagged(0, left.rel).join(kind, flagged(1, right.rel), certain);
 
-        let mut factors = Vec::new();
-        for condition in uncertain {
-            let is_pair = Function::And.of([flag(0), flag(1)]);
-            factors.push(Function::If.of([is_pair, self.condition(&mut rel, condition)?, Expr::always(true)]));
+        // The conditions apply only to a pair of rows that are both there.
+        let is_pair = Function::And.of([flag(0), flag(1)]);
+        let both = [vec![Expr::when(is_pair.clone())], left.factors.clone(), right.factors.clone()].concat();
+        let (mut pairs, mut factors) = (Derived { rel, factors: both }, Vec::new());
+        for mut condition in uncertain {
+            self.prepare(&mut pairs, &mut condition)?;
+            factors.push(Function::If.of([
+                is_pair.clone(),
+                self.condition(&mut pairs, condition)?,
+                Expr::always(true),
+            ]));
         }
+        let mut rel = pairs.rel;
         let is_absent = |side: usize| Function::IsNull.of([flag(side)]);
         for (side, (mut own, matching)) in [left.factors, right.factors].into_iter().zip(matching).enumerate() {
             if let Some(rows) = matching {

@@ -1,0 +1,147 @@
+//! LIMIT, DISTINCT ON and ranks, in each world: a row's place there is the number of that world's rows before it.
+//!
+//!     SELECT id, conf() FROM (SELECT id FROM r ORDER BY score DESC LIMIT 3) q
+//!     … count_of(lineage) OVER (ORDER BY score DESC, lineage ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) < 3
+//!
+//! Ties are broken by the lineage itself, so alike in all worlds and in each reading of the subquery.
+
+use super::variables::Variable;
+use super::{Derived, Deriver, Place};
+use crate::{
+    Aggregation, Aggregator, Arithmetic, Column, Definition, Error, Expr, Fold, Frame, Function, Limit, Over, Random,
+    Ranking, Rel, Result, Sort, SortKey, Span, Window,
+};
+
+/// The order that some rows come in, if the query gives them one.
+fn order_of(rel: &Rel) -> &[SortKey] {
+    match rel {
+        Rel::Sort(sort) => &sort.order,
+        Rel::Filter(..) | Rel::Extend(..) | Rel::With(..) | Rel::Limit(_) | Rel::Barrier(_) => {
+            order_of(rel.inputs()[0])
+        }
+        Rel::Product(members) if members.len() == 1 => order_of(&members[0]),
+        _ => &[],
+    }
+}
+
+fn values(keys: &mut [SortKey]) -> impl Iterator<Item = &mut Expr> {
+    keys.iter_mut().map(|key| &mut key.value)
+}
+
+impl Deriver<'_> {
+    pub(super) fn sort(&mut self, mut sort: Sort, place: Place) -> Result<Derived> {
+        let mut rows = self.derive(std::mem::take(&mut sort.input), place)?;
+        if place == Place::Beneath && sort.distinct_on.is_empty() && sort.order.iter().any(|it| self.varies(&it.value))
+        {
+            return Ok(rows);
+        }
+        self.make_data(&mut rows, values(&mut sort.order).chain(values(&mut sort.distinct_on)).collect())?;
+        if sort.distinct_on.is_empty() || rows.factors.is_empty() || place == Place::Outer && sort.ranks_by_lineage {
+            return Ok(Derived { rel: Rel::Sort(Box::new(Sort { input: rows.rel, ..sort })), ..rows });
+        }
+        if place == Place::Outer {
+            return Error::refuse(
+                "DISTINCT ON over uncertain rows, beside conf()",
+                "Put it in a subquery, where it picks among each world's rows.",
+            );
+        }
+        self.keep_first(&mut rows, sort.distinct_on, sort.order);
+        Ok(rows)
+    }
+
+    pub(super) fn limit(&mut self, mut limit: Limit, place: Place) -> Result<Derived> {
+        let mut order = if place == Place::Beneath { order_of(&limit.input).to_vec() } else { Vec::new() };
+        let mut rows = self.derive(std::mem::take(&mut limit.input), place)?;
+        self.make_data(&mut rows, values(&mut order).collect())?;
+        if place == Place::Outer || rows.factors.is_empty() {
+            return Ok(Derived { rel: Rel::Limit(Box::new(Limit { input: rows.rel, ..limit })), ..rows });
+        }
+        if limit.keeps_one_row {
+            self.keep_first(&mut rows, Vec::new(), order);
+            return Ok(rows);
+        }
+        if limit.offset.iter().chain(&limit.count).any(|it| !it.is_pure()) {
+            return Error::refuse(
+                "a volatile LIMIT or OFFSET over uncertain rows",
+                "Compute it in a CTE, and use its result.",
+            );
+        }
+        let ahead = limit.with_ties.then(|| self.count_before(&mut rows, Vec::new(), order.clone(), Span::Ahead));
+        let before = match ahead {
+            Some(ahead) if limit.offset.is_none() => ahead,
+            _ => self.count_before(&mut rows, Vec::new(), order, Span::Earlier),
+        };
+        let [offset, count] = [limit.offset, limit.count].map(|it| it.unwrap_or(Function::Integer(None).of([])));
+        let is_kept = Random::Limit.of([before.into(), ahead.unwrap_or(before).into(), offset, count]);
+        let is_kept = rows.column_for(is_kept, self.columns.add(c"is kept"));
+        rows.factors.push(is_kept.into());
+        Ok(rows)
+    }
+
+    pub(super) fn window(&mut self, mut window: Window, place: Place) -> Result<Derived> {
+        let mut rows = self.derive(std::mem::take(&mut window.input), place)?;
+        let is_rank = |call: &mut Definition| matches!(call.value, Expr::Call(Function::Rank(..), _));
+        let ranks: Vec<Definition> = window.calls.extract_if(.., is_rank).collect();
+        let mut rel = Rel::Window(Box::new(window));
+        self.make_data(&mut rows, rel.expressions_mut())?;
+        let Rel::Window(mut window) = rel else { unreachable!("it was just made") };
+        for Definition { column, value } in ranks {
+            let Expr::Call(Function::Rank(ranking, frame, of), _) = value else { continue };
+            let before = self.rank(&mut rows, ranking, window.frames[frame].clone());
+            let rank = Random::Arithmetic(Arithmetic::Add).of([before, Expr::integer(1)]);
+            let rank = rows.column_for(rank, self.columns.like(column));
+            self.variables.insert(column, Variable::new(rank.into(), of));
+        }
+        if window.calls.is_empty() {
+            return Ok(rows);
+        }
+        if place == Place::Beneath && !rows.factors.is_empty() {
+            return Err(Error::OTHER_WINDOW);
+        }
+        window.input = rows.rel;
+        Ok(Derived { rel: Rel::Window(window), ..rows })
+    }
+
+    /// One less than a row's rank.
+    fn rank(&mut self, rows: &mut Derived, ranking: Ranking, Frame { partition, order, .. }: Frame) -> Expr {
+        match ranking {
+            Ranking::RowNumber => self.count_before(rows, partition, order, Span::Earlier).into(),
+            _ if order.is_empty() => Expr::integer(0),
+            Ranking::Rank => self.count_before(rows, partition, order, Span::Ahead).into(),
+            Ranking::DenseRank => {
+                let peers = [partition.clone(), order.clone()].concat();
+                let once = self.once_for_peers(&mut rows.rel, peers, rows.factors.clone(), None);
+                let factors = std::mem::replace(&mut rows.factors, vec![once.into()]);
+                let count = self.count_before(rows, partition, order, Span::Ahead);
+                rows.factors = factors;
+                count.into()
+            }
+        }
+    }
+
+    /// The first row needs no count, and so stays a formula of plain gates.
+    fn keep_first(&mut self, rows: &mut Derived, partition: Vec<SortKey>, order: Vec<SortKey>) {
+        let any = self.aggregate_before(rows, Aggregator::AnyRow, partition, order, Span::Earlier);
+        rows.factors.push(Function::Negate.of([any.into()]));
+    }
+
+    fn count_before(&mut self, rows: &mut Derived, partition: Vec<SortKey>, order: Vec<SortKey>, span: Span) -> Column {
+        self.aggregate_before(rows, Aggregator::Random(Fold::Count), partition, order, span)
+    }
+
+    fn aggregate_before(
+        &mut self,
+        rows: &mut Derived,
+        function: Aggregator,
+        partition: Vec<SortKey>,
+        mut order: Vec<SortKey>,
+        span: Span,
+    ) -> Column {
+        let (lineage, column) =
+            (Expr::from(rows.column_for(rows.lineage(), self.columns.add(c"lineage"))), self.columns.add(c"before"));
+        order.extend((span == Span::Earlier).then(|| SortKey::usual(lineage.clone())));
+        let aggregations = vec![Aggregation::new(column, function, vec![lineage])];
+        rows.rel.update(|input| Over { input, partition, order, span, aggregations }.into());
+        column
+    }
+}
