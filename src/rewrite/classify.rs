@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::ffi::CStr;
 
 use lineage_engine::classify::{Atom, Conjunctive, Term, classify};
-use lineage_plan::{Column, Error, Expr, Function, Groups, JoinKind, Quantifier, Rel, SetKind, Source, Union};
+use lineage_plan::{
+    Aggregator, Column, Error, Expr, Function, Groups, JoinKind, Quantifier, Rel, SetKind, Source, Union,
+};
 use pgrx::pg_sys::{self, Const, FunctionCallInfo, RTEKind};
 use pgrx::{IntoDatum, pg_extern};
 
@@ -77,6 +79,7 @@ impl Flattener<'_> {
     /// The disjuncts of the outer query, whose answers are told apart by `head`.
     fn answers(&self, rel: &Rel, head: &[Column]) -> Drafts {
         let (rows, head): (&Rel, Vec<Expr>) = match rel {
+            _ if has_uncertain_value(rel) => return Err("an aggregate, a rank or a subquery of each world's rows"),
             Rel::With(..) | Rel::Limit(_) | Rel::Sort(_) | Rel::Window(_) | Rel::Extend(..) => {
                 return self.answers(rel.inputs()[0], head);
             }
@@ -217,4 +220,14 @@ impl Flattener<'_> {
 
 fn has_marker(rel: &Rel) -> bool {
     rel.expressions().into_iter().any(Expr::uses_row_lineage)
+}
+
+/// Whether an operator of the outer query computes a value that differs from world to world.
+fn has_uncertain_value(rel: &Rel) -> bool {
+    let varies = |part: &Expr| matches!(part, Expr::Subquery(_) | Expr::Call(Function::Rank(..), _));
+    match rel {
+        Rel::Aggregate(it) if it.aggregations.iter().any(|it| matches!(it.function, Aggregator::Fold(..))) => true,
+        Rel::Filter(input, _) if !matches!(**input, Rel::Aggregate(_)) => false,
+        _ => !matches!(rel, Rel::Join(_)) && rel.expressions().into_iter().any(|it| it.any(&varies)),
+    }
 }

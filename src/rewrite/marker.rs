@@ -1,7 +1,7 @@
-//! The calls that stand for a query's own lineage: `lineage()`, `conf()` and their kin, `esum` and `ecount`.
+//! The calls that stand for a query's own lineage: `lineage()`, `conf()`, `expected` and their kin, `esum` and `ecount`.
 //!
-//! Each is declared with a support function that tells it from any other function, and that fails if the planner ever
-//! meets one. All but the last two mean the function of the same name with `lineage()` for a first argument.
+//! Each function is declared with a support function that tells it from any other, and that fails if the planner ever
+//! meets one. Most mean the function of the same name with their [`Subject`] for a first argument.
 
 use std::ffi::CStr;
 
@@ -17,10 +17,22 @@ const SUPPORT: &CStr = c"lineage_marker_support";
 
 #[derive(Clone, Copy)]
 pub(super) enum Marker {
-    /// `lineage()`, or a function of it.
+    /// A subject, or a function of one.
     Call(P<FuncExpr>),
     Count(P<FuncExpr>),
-    Sum(P<Aggref>),
+    /// `esum(x)` or `ecount(x)`.
+    Aggregate(P<Aggref>),
+}
+
+/// What a call asks about.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Subject {
+    /// The row's lineage.
+    Row,
+    /// Its first argument's random variable.
+    Number,
+    /// The lineage of its argument.
+    Condition,
 }
 
 pub(super) fn is_built_in(function: Oid) -> bool {
@@ -46,9 +58,10 @@ impl Marker {
         let aggregate = node.cast::<Aggref>().filter(|it| !is_built_in(it.aggfnoid))?;
         // SAFETY: a catalog lookup.
         let schema = unsafe { pg_sys::get_func_namespace(aggregate.aggfnoid) };
-        let is_ours = function_in(schema, c"esum", &[pg_sys::FLOAT8OID]) == Some(aggregate.aggfnoid)
+        let is_named = |name, argument| function_in(schema, name, &[argument]) == Some(aggregate.aggfnoid);
+        let is_ours = (is_named(c"esum", pg_sys::FLOAT8OID) || is_named(c"ecount", pg_sys::ANYOID))
             && function_in(schema, SUPPORT, &[pg_sys::INTERNALOID]).is_some();
-        is_ours.then_some(Self::Sum(aggregate))
+        is_ours.then_some(Self::Aggregate(aggregate))
     }
 
     pub fn is_in<T>(tree: P<T>) -> bool {
@@ -58,22 +71,37 @@ impl Marker {
     pub fn function(self) -> Oid {
         match self {
             Self::Call(call) | Self::Count(call) => call.funcid,
-            Self::Sum(aggregate) => aggregate.aggfnoid,
+            Self::Aggregate(aggregate) => aggregate.aggfnoid,
         }
     }
 
-    /// The function of a lineage that a call stands for, and what that tells; unless the call is `lineage()` itself.
+    pub fn subject(call: P<FuncExpr>) -> Subject {
+        match signature(call.funcid).0.to_bytes() {
+            b"as_random" | b"expected" | b"variance_of" | b"stddev_of" | b"quantile_of" => Subject::Number,
+            b"lineage_of" | b"prob" => Subject::Condition,
+            _ => Subject::Row,
+        }
+    }
+
+    /// The function that a call stands for, and what that tells; unless the call is just its subject.
     pub fn meaning(call: P<FuncExpr>, catalog: Catalog) -> Option<(Oid, Reveals)> {
-        let (name, types) = signature(call.funcid);
-        let defaulted: &[Oid] = match name.to_bytes() {
-            b"lineage" => return None,
-            b"compile_sdd" => &[pg_sys::JSONBOID, pg_sys::TEXTARRAYOID, pg_sys::BOOLOID],
-            _ => &[],
+        let ((name, types), subject) = (signature(call.funcid), Self::subject(call));
+        let function = match name.to_bytes() {
+            b"lineage" | b"lineage_of" | b"as_random" => return None,
+            b"prob" => catalog.function(c"conf", &[catalog.lineage]),
+            b"compile_sdd" => {
+                catalog.function(name, &[catalog.lineage, pg_sys::JSONBOID, pg_sys::TEXTARRAYOID, pg_sys::BOOLOID])
+            }
+            _ if subject == Subject::Number => {
+                catalog.function(name, &[&[catalog.random_variable()], &types[1..]].concat())
+            }
+            _ => catalog.function(name, &[&[catalog.lineage], &types[..]].concat()),
         };
-        let function = catalog.function(name, &[&[catalog.lineage], &types[..], defaulted].concat());
         let has_evidence = items(call.args).into_iter().any(|argument: Expr| argument.type_oid() == catalog.lineage);
         let reveals = match support_of(function) {
-            Some(support) if support == c"conf_support" && !has_evidence => Reveals::Probability,
+            _ if has_evidence => Reveals::Names,
+            _ if subject == Subject::Number => Reveals::Probability,
+            Some(support) if support == c"conf_support" => Reveals::Probability,
             _ if name == c"log_conf" => Reveals::Logarithm,
             _ => Reveals::Names,
         };
@@ -111,7 +139,8 @@ pub(super) fn shared_marker_columns(query: P<Query>) -> Vec<usize> {
         node.cast::<Var>().is_some()
             || node.cast::<SubLink>().is_some()
             || node.cast::<WindowFunc>().is_some()
-            || matches!(Marker::of(node), Some(Marker::Count(_)))
+            || Marker::of(node)
+                .is_some_and(|it| !matches!(it, Marker::Call(call) if Marker::subject(call) == Subject::Row))
     };
     let is_shared = |&place: &usize| {
         let first = branches[0].targets()[place].value();

@@ -20,6 +20,7 @@ mod refusal;
 mod shortcuts;
 mod statement;
 mod support;
+mod variables;
 mod write;
 
 pub use hook::install;

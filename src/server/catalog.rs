@@ -2,8 +2,10 @@
 
 use std::ffi::CStr;
 
+use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, Datum, Oid, SysCacheIdentifier};
 
+use crate::server::error::raise;
 use crate::server::tree::text_of;
 
 #[derive(Clone, Copy)]
@@ -24,7 +26,15 @@ impl Catalog {
 
     /// The type `lineage_outline`, which a database has only once it is updated from 0.1.0.
     pub fn outline(self) -> Option<Oid> {
-        let keys = [c"lineage_outline".as_ptr().into(), self.schema.into(), Datum::null(), Datum::null()];
+        self.base_type(c"lineage_outline")
+    }
+
+    pub fn random_variable(self) -> Oid {
+        found(self.base_type(c"random_variable"))
+    }
+
+    fn base_type(self, name: &CStr) -> Option<Oid> {
+        let keys = [name.as_ptr().into(), self.schema.into(), Datum::null(), Datum::null()];
         // Whoever can create objects in the schema could make a type of that name, but not a base type.
         // SAFETY: a catalog lookup.
         let is_base = |&it: &Oid| unsafe { pg_sys::get_typtype(it) as u8 == pg_sys::TYPTYPE_BASE };
@@ -72,5 +82,6 @@ fn find(cache: SysCacheIdentifier::Type, [a, b, c, d]: [Datum; 4]) -> Option<Oid
 }
 
 fn found(object: Option<Oid>) -> Oid {
-    object.expect("an object of pg_lineage is missing; run ALTER EXTENSION pg_lineage UPDATE")
+    let (code, cure) = (PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED, "Run ALTER EXTENSION pg_lineage UPDATE.");
+    object.unwrap_or_else(|| raise(code, "this needs a later version of pg_lineage than the database has", Some(cure)))
 }

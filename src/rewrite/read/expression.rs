@@ -2,13 +2,15 @@
 
 use lineage_plan::{Column, Definition, Error, Expr, Function, Opaque, Quantifier, Result, Subquery};
 use pgrx::pg_sys::{
-    self, BoolExpr, BoolExprType, BoolTestType, BooleanTest, FuncExpr, NamedArgExpr, NullTest, NullTestType, Oid,
-    OpExpr, Param, ParamKind, Query, SubLink, SubLinkType, Var, WindowFunc,
+    self, Aggref, BoolExpr, BoolExprType, BoolTestType, BooleanTest, FuncExpr, NamedArgExpr, NullTest, NullTestType,
+    Oid, OpExpr, Param, ParamKind, Query, SubLink, SubLinkType, Var, WindowFunc,
 };
 
 use super::Reader;
-use crate::rewrite::marker::Marker;
+use super::operations::type_of;
+use crate::rewrite::marker::{Marker, Subject};
 use crate::rewrite::parts::{self, hole};
+use crate::server::catalog::signature;
 use crate::server::tree::{self, Expr as Node, P, any_in_level, items, level_of, list, make};
 
 const OUTER_AGGREGATE: Error = Error::Unsupported {
@@ -27,7 +29,7 @@ impl Reader<'_> {
         // SAFETY: it only raises an error if the stack is deep.
         unsafe { pg_sys::check_stack_depth() };
         if self.grouping_key(node).is_some() {
-            return self.value(node);
+            return self.operand(node);
         }
         if let Some(connective) = node.cast::<BoolExpr>() {
             let function = match connective.boolop {
@@ -50,7 +52,7 @@ impl Reader<'_> {
         }
         match node.cast::<OpExpr>().map(of_instants).filter(|&it| is_grouping_equality(it)) {
             Some(equality) => self.equality(equality),
-            None => self.value(node),
+            None => self.operand(node),
         }
     }
 
@@ -68,7 +70,27 @@ impl Reader<'_> {
 
     /// An expression of the current query.
     pub(super) fn value(&mut self, node: Node) -> Result<Expr> {
-        if self.is_hole(node, 0) { self.filling(node, 0) } else { self.opaque(node) }
+        if node.type_oid() == pg_sys::BOOLOID && self.may_vary(node) {
+            self.condition(node)
+        } else {
+            self.operand(node)
+        }
+    }
+
+    fn operand(&mut self, node: Node) -> Result<Expr> {
+        if self.is_hole(node, 0) {
+            return self.filling(node, 0);
+        }
+        let operation = if self.may_vary(node) { self.operation_on_values(node)? } else { None };
+        operation.map_or_else(|| self.opaque(node), Ok)
+    }
+
+    /// False if the node is sure to be the same in every world.
+    fn may_vary(&self, node: Node) -> bool {
+        let is_of_rows = |it: Node| {
+            it.cast::<Aggref>().is_some() || it.cast::<WindowFunc>().is_some() || it.cast::<SubLink>().is_some()
+        };
+        self.has_variables || any_in_level(node, is_of_rows)
     }
 
     /// As a column, which `definitions` gains unless it is one already.
@@ -91,12 +113,19 @@ impl Reader<'_> {
     }
 
     pub(super) fn function(&mut self, template: Node) -> Function {
-        Function::Opaque(Opaque {
-            template: self.parts.add(template),
+        Function::Opaque(self.describe(template))
+    }
+
+    pub(super) fn describe(&mut self, template: Node) -> Opaque {
+        let handle = self.parts.add(template);
+        Opaque {
+            template: handle,
             stability: parts::stability(template),
             returns_set: template.returns_set(),
             has_subquery: any_in_level(template, |node| node.cast::<SubLink>().is_some()),
-        })
+            result: type_of(template, handle),
+            meaning: None,
+        }
     }
 
     /// A template of a node of the current query, and what goes in its holes.
@@ -136,15 +165,15 @@ impl Reader<'_> {
         if let Some(link) = node.cast::<SubLink>() {
             return self.subquery(link);
         }
-        if node.cast::<WindowFunc>().is_some() {
-            let (column, value) = (self.columns.add(c"window"), self.opaque(node)?);
+        if let Some(call) = node.cast::<WindowFunc>() {
+            let (column, value) = (self.columns.add(c"window"), self.window_call(call)?);
             self.scope().window_calls.push(Definition { column, value });
             return Ok(column.into());
         }
         match Marker::of(node) {
             Some(Marker::Call(call)) => self.measure(call),
             Some(Marker::Count(_)) => self.expectation(None),
-            Some(Marker::Sum(sum)) => self.expectation(Some(sum)),
+            Some(Marker::Aggregate(aggregate)) => self.expectation(Some(aggregate)),
             None => self.ordinary_aggregate(node).map(Expr::from),
         }
     }
@@ -174,27 +203,40 @@ impl Reader<'_> {
 
     fn measure(&mut self, call: P<FuncExpr>) -> Result<Expr> {
         let catalog = self.context.catalog;
-        let Some((function, reveals)) = Marker::meaning(call, catalog) else { return Ok(Function::RowLineage.of([])) };
-        let (mut arguments, mut holes) = (vec![Function::RowLineage.of([])], vec![hole(0, catalog.constant(true))]);
-        for argument in items::<pg_sys::Node>(call.args) {
+        let mut given = items::<pg_sys::Node>(call.args);
+        let subject = Marker::subject(call);
+        let first = if subject == Subject::Row {
+            Function::RowLineage.of([])
+        } else {
+            let is_first = |it: &Node| it.cast::<NamedArgExpr>().is_none_or(|named| named.argnumber == 0);
+            let argument = given.remove(given.iter().position(is_first).expect("it has no default"));
+            self.asked_about(argument.cast::<NamedArgExpr>().map_or(argument, |named| P::at(named.arg)))?
+        };
+        let Some((function, reveals)) = Marker::meaning(call, catalog) else { return Ok(first) };
+        let (mut arguments, mut holes) = (vec![first], vec![hole(0, make::null(signature(function).1[0]))]);
+        let added = i32::from(subject == Subject::Row);
+        for argument in given {
             let named = argument.cast::<NamedArgExpr>();
             let value = named.map_or(argument, |named| P::at(named.arg));
             let hole = hole(holes.len(), value);
-            let renumbered = |it: P<NamedArgExpr>| NamedArgExpr { arg: hole.raw(), argnumber: it.argnumber + 1, ..*it };
+            let renumbered =
+                |it: P<NamedArgExpr>| NamedArgExpr { arg: hole.raw(), argnumber: it.argnumber + added, ..*it };
             holes.push(named.map_or(hole, |named| P::new(renumbered(named)).node()));
             arguments.push(self.value(value)?);
         }
-        Ok(Expr::Call(Function::Measure(self.parts.add(make::call(function, holes)), reveals), arguments))
+        let kind = if subject == Subject::Number { Function::Statistic } else { Function::Measure };
+        Ok(Expr::Call(kind(self.parts.add(make::call(function, holes)), reveals), arguments))
     }
 
     fn subquery(&mut self, link: P<SubLink>) -> Result<Expr> {
         let query = P::<Query>::at(link.subselect);
         let rows = self.subquery_rows(query)?;
+        self.has_variables = true;
         let quantifier = match link.subLinkType {
             SubLinkType::EXISTS_SUBLINK => Quantifier::Exists,
             SubLinkType::ANY_SUBLINK => Quantifier::Any(self.test(link, &rows.outputs)?),
             SubLinkType::ALL_SUBLINK => Quantifier::All(self.test(link, &rows.outputs)?),
-            SubLinkType::EXPR_SUBLINK => Quantifier::Scalar(rows.outputs[0].into()),
+            SubLinkType::EXPR_SUBLINK => self.scalar(link.node(), query, rows.outputs[0]),
             _ => Quantifier::Other,
         };
         Ok(Expr::Subquery(Box::new(Subquery { rows: rows.rel, quantifier })))

@@ -5,15 +5,15 @@ use std::ffi::CStr;
 
 use lineage_plan::{Barrier, Error, JoinKind, Rel, Result, Source};
 use pgrx::pg_sys::{
-    self, CTEMaterialize, CoercionForm, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblRef,
-    RowExpr, RowMarkClause,
+    self, Aggref, CTEMaterialize, CoercionForm, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry,
+    RangeTblRef, RowExpr, RowMarkClause, WindowFunc,
 };
 
 use super::{Purpose, Reader, Rows};
 use crate::rewrite::ctes;
 use crate::rewrite::nature::{Alias, LINEAGE, Nature, lineage_attribute};
 use crate::rewrite::parts::{self, Entry};
-use crate::server::tree::{self, Expr as Node, P, Permission, items, list, make, names, text_of};
+use crate::server::tree::{self, Expr as Node, P, Permission, any_in, items, list, make, names, text_of};
 
 impl Reader<'_> {
     pub(super) fn join_tree(&mut self, query: P<Query>, node: Node) -> Result<Rel> {
@@ -144,7 +144,11 @@ impl Reader<'_> {
             CTEMaterialize::CTEMaterializeDefault => cte.cterefcount == 1,
             other => other == CTEMaterialize::CTEMaterializeNever,
         };
-        let is_inlined = self.purpose == Purpose::Analyse || is_wanted_inline && ctes::is_repeatable(cte.body());
+        // A twin's columns are data, so each of its rows would be split by their values.
+        let has_variables =
+            any_in(cte.body(), |node, _| node.cast::<Aggref>().is_some() || node.cast::<WindowFunc>().is_some());
+        let is_inlined =
+            self.purpose == Purpose::Analyse || (is_wanted_inline || has_variables) && ctes::is_repeatable(cte.body());
         Ok(is_inlined.then(|| {
             let body = cte.body().copy();
             tree::shift_outer_references(body, levels as i32);

@@ -1,7 +1,8 @@
 //! Which rows of a SELECT are merged, and the expressions that apply to its groups.
 
 use lineage_plan::{
-    Aggregate, Aggregation, Aggregator, Column, Definition, Error, Expr, Function, Groups, Key, Rel, Result, Reveals,
+    Aggregate, Aggregation, Aggregator, Column, Definition, Error, Expr, Fold, Function, Groups, Key, Rel, Result,
+    Reveals,
 };
 use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, Aggref, GroupingFunc, Query, SortGroupClause, TargetEntry, Var};
@@ -9,6 +10,7 @@ use pgrx::pg_sys::{self, Aggref, GroupingFunc, Query, SortGroupClause, TargetEnt
 use super::Reader;
 use crate::rewrite::marker::Marker;
 use crate::rewrite::parts::{self, hole};
+use crate::server::catalog::signature;
 use crate::server::tree::{self, Expr as Node, P, any_in, any_in_level, items, list, make, text_of};
 
 /// The operator `*` of two `float8`.
@@ -141,7 +143,7 @@ impl Reader<'_> {
     }
 
     /// Adds the aggregation that `read` makes of expressions that apply to each row.
-    fn add_aggregation(&mut self, read: impl FnOnce(&mut Self) -> Result<Aggregation>) -> Result<Column> {
+    pub(super) fn add_aggregation(&mut self, read: impl FnOnce(&mut Self) -> Result<Aggregation>) -> Result<Column> {
         let mut grouping = self.scope().grouping.take().ok_or(Error::Grouping {
             problem: "ecount() is an aggregate, and is not allowed in WHERE, FROM, GROUP BY or another aggregate",
             way_round: "Compute it in a subquery, and use its result.",
@@ -155,33 +157,51 @@ impl Reader<'_> {
 
     /// An aggregate of the server's, or GROUPING.
     pub(super) fn ordinary_aggregate(&mut self, node: Node) -> Result<Column> {
+        let in_each_world = node.cast::<Aggref>().filter(|_| self.applies_to_each_world());
+        if let Some(column) = in_each_world.map(|it| self.fold(it)).transpose()?.flatten() {
+            return Ok(column);
+        }
+        let kind = if in_each_world.is_some() { Aggregator::Underivable } else { Aggregator::Ordinary };
         let of_keys = node.cast::<GroupingFunc>().map(|_| self.template(node)).transpose()?;
         self.add_aggregation(|this| {
             let (template, arguments) = of_keys.map_or_else(|| this.template(node), Ok)?;
-            let function = Aggregator::Ordinary(this.parts.add(template), parts::stability(template));
+            let function = kind(this.parts.add(template), parts::stability(template));
             Ok(Aggregation::new(this.columns.add(c"aggregate"), function, arguments))
         })
     }
 
-    /// `esum`, or with none `ecount()`: the sum of each row's amount times its probability, and 0 over no rows.
+    /// `esum` or `ecount`: the sum of each row's amount times its probability, and 0 over no rows.
     pub(super) fn expectation(&mut self, sum: Option<P<Aggref>>) -> Result<Expr> {
-        if sum.is_some_and(|sum| !sum.aggdistinct.is_null()) {
-            return Error::refuse("esum with DISTINCT", "Apply it to a subquery that has the rows to add up.");
-        }
         let catalog = self.context.catalog;
+        let is_count = sum.is_none_or(|it| signature(it.aggfnoid).0 == c"ecount");
+        if let Some(distinct) = sum.filter(|it| !it.aggdistinct.is_null()) {
+            let total = self.fold_as(if is_count { Fold::Count } else { Fold::Total }, distinct)?;
+            let variable = catalog.random_variable();
+            let expected = make::call(
+                catalog.function(c"expected", &[variable, catalog.lineage]),
+                [hole(0, make::null(variable))],
+            );
+            let statistic = Function::Statistic(self.parts.add(expected), Reveals::Probability);
+            return Ok(statistic.of([Function::AsRandom.of([total.into()])]));
+        }
         let zero = make::constant(pg_sys::FLOAT8OID, 0f64.into_datum().expect("a float"));
         let conf = make::call(catalog.function(c"conf", &[catalog.lineage]), [hole(0, catalog.constant(true))]);
         let total = self.add_aggregation(|this| {
             let probability =
                 Function::Measure(this.parts.add(conf), Reveals::Probability).of([Function::RowLineage.of([])]);
             let (mut term, mut arguments) = (hole(0, zero), vec![probability]);
-            if let Some(sum) = sum {
-                term = make::operator(FLOAT8_TIMES.into(), [hole(1, zero), term]);
-                arguments.push(this.value(items::<TargetEntry>(sum.args)[0].value())?);
+            let mut conditions = sum.map_or(Ok(Vec::new()), |it| this.conditions(it.aggfilter.cast()))?;
+            match sum.map(|it| this.value(items::<TargetEntry>(it.args)[0].value())).transpose()? {
+                Some(counted) if is_count => conditions.push(Function::Not.of([Function::IsNull.of([counted])])),
+                Some(amount) => {
+                    term = make::operator(FLOAT8_TIMES.into(), [hole(1, zero), term]);
+                    arguments.push(amount);
+                }
+                None => {}
             }
             let function =
                 Aggregator::Expectation(this.parts.add(make::aggregate(pg_sys::F_SUM_FLOAT8.into(), [term])));
-            let filter = sum.and_then(|sum| Node::of(sum.aggfilter)).map(|it| this.value(it)).transpose()?;
+            let filter = Expr::all(conditions);
             Ok(Aggregation { filter, ..Aggregation::new(this.columns.add(c"expected"), function, arguments) })
         })?;
         Ok(self.function(make::coalesce(hole(0, zero), zero)).of([total.into()]))

@@ -6,15 +6,18 @@
 mod expression;
 mod from;
 mod grouping;
+mod operations;
 mod select;
 mod set_operation;
 mod threshold;
+mod worlds;
 
 use std::collections::HashMap;
 
 use lineage_plan::{Column, Columns, Cte, Definition, Function, Plan, Rel, Result};
 use pgrx::pg_sys::{self, CommonTableExpr, Query, Var};
 
+use self::worlds::Worlds;
 use super::ctes::Ctes;
 use super::nature::{Alias, Natures};
 use super::parts::{self, Parts};
@@ -72,6 +75,7 @@ struct Scope {
     /// While expressions are read that apply to its groups.
     grouping: Option<grouping::Grouping>,
     window_calls: Vec<Definition>,
+    worlds: Worlds,
     /// Whether its CTEs have to stay here, since they or others that they can read use an outer row.
     keeps_ctes: bool,
 }
@@ -79,6 +83,7 @@ struct Scope {
 struct Reader<'a> {
     context: &'a mut Context,
     purpose: Purpose,
+    wanted: Wanted,
     /// From the statement down to the current query. The last of them have scopes.
     queries: Vec<P<Query>>,
     scopes: Vec<Scope>,
@@ -88,6 +93,10 @@ struct Reader<'a> {
     permissions: Vec<Permission>,
     /// The CTEs that go to the top of the plan, where they are in the way of no rule.
     hoisted: Vec<Cte>,
+    /// Whether a column so far may differ from world to world.
+    has_variables: bool,
+    /// How many operations on values the current node is inside.
+    depth: usize,
 }
 
 /// Reads a SELECT, which is inside the `enclosing` queries.
@@ -98,9 +107,22 @@ pub fn read(
     purpose: Purpose,
     context: &mut Context,
 ) -> Result<Reading> {
-    let (scopes, columns, parts, outer, permissions, hoisted) = Default::default();
+    let (scopes, columns, parts, outer, permissions, hoisted, has_variables, depth) = Default::default();
     let queries = enclosing.to_vec();
-    let mut reader = Reader { context, purpose, queries, scopes, columns, parts, outer, permissions, hoisted };
+    let mut reader = Reader {
+        context,
+        purpose,
+        wanted,
+        queries,
+        scopes,
+        columns,
+        parts,
+        outer,
+        permissions,
+        hoisted,
+        has_variables,
+        depth,
+    };
     let alias = if let Wanted::WithLineage(alias) = wanted { alias } else { None };
     let Rows { mut rel, mut outputs } = reader.query(query.copy(), alias)?;
     if let Wanted::WithLineage(_) = wanted {
@@ -151,7 +173,9 @@ impl Reader<'_> {
         let keeps_ctes =
             self.scopes.last().is_some_and(|it| it.keeps_ctes || query.ctes().into_iter().any(uses_outer_row));
         let (columns, grouping, window_calls) = Default::default();
-        self.scopes.push(Scope { query, columns, references, grouping, window_calls, keeps_ctes });
+        let is_outer = self.scopes.is_empty() && matches!(self.wanted, Wanted::Result);
+        let worlds = if is_outer { Worlds::Possible } else { Worlds::Each };
+        self.scopes.push(Scope { query, columns, references, grouping, window_calls, worlds, keeps_ctes });
         self.queries.push(query);
     }
 

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 
 use lineage_plan::{Column, Definition, Error, Expr, Frame, Limit, Rel, Result, Sort, SortKey, Window};
-use pgrx::pg_sys::{self, Const, LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
+use pgrx::pg_sys::{LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
 
 use super::grouping::Merging;
+use super::worlds::{Worlds, constant_limit};
 use super::{Reader, Rows};
 use crate::rewrite::marker::Marker;
 use crate::server::tree::{Expr as Node, P, items, level_of, text_of};
@@ -30,7 +31,7 @@ impl Reader<'_> {
             }
             self.start_grouping(query, std::mem::take(&mut rel), merging)?;
             if merging != Merging::Distinct {
-                having = self.conditions(query.havingQual)?;
+                having = self.in_worlds(Worlds::Each, |this| this.conditions(query.havingQual))?;
             }
         }
 
@@ -126,16 +127,8 @@ impl Reader<'_> {
             return Ok(input);
         }
         let with_ties = query.limitOption == LimitOption::LIMIT_OPTION_WITH_TIES;
-        let keeps_a_row = offset.is_none() && Node::of(query.limitCount).is_some_and(is_positive_constant);
-        Ok(Rel::Limit(Box::new(Limit { input, offset, count, with_ties, keeps_a_row })))
+        let kept = constant_limit(query).filter(|_| offset.is_none());
+        let (keeps_a_row, keeps_one_row) = (kept.is_some_and(|it| it > 0), kept == Some(1) && !with_ties);
+        Ok(Rel::Limit(Box::new(Limit { input, offset, count, with_ties, keeps_a_row, keeps_one_row })))
     }
-}
-
-fn is_positive_constant(count: Node) -> bool {
-    if Marker::is_in(count) {
-        return false;
-    }
-    // SAFETY: it is a valid expression.
-    let folded = Node::at(unsafe { pg_sys::eval_const_expressions(std::ptr::null_mut(), count.raw()) });
-    folded.cast::<Const>().is_some_and(|limit| limit.constisnull || limit.constvalue.value() as i64 > 0)
 }

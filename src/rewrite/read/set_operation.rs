@@ -1,6 +1,6 @@
 //! UNION, INTERSECT and EXCEPT.
 
-use lineage_plan::{Branch, Column, Error, Rel, Result, Role, SetKind, SetOperation, Union};
+use lineage_plan::{Branch, Column, Rel, Result, Role, SetKind, SetOperation, Union};
 use pgrx::pg_sys::{self, Query, RangeTblRef, SetOperationStmt, SortGroupClause, Var};
 
 use super::select::Targets;
@@ -51,10 +51,9 @@ impl Reader<'_> {
         unsafe { pg_sys::check_stack_depth() };
         let kind = match operation.op {
             pg_sys::SetOperation::SETOP_UNION => SetKind::Union,
-            _ if operation.all => {
-                return Error::refuse("INTERSECT ALL or EXCEPT ALL over uncertain rows", "Leave out ALL.");
-            }
+            pg_sys::SetOperation::SETOP_INTERSECT if operation.all => SetKind::IntersectAll,
             pg_sys::SetOperation::SETOP_INTERSECT => SetKind::Intersect,
+            _ if operation.all => SetKind::ExceptAll,
             _ => SetKind::Except,
         };
         let branches = operands(operation).into_iter().map(|it| self.branch(query, it, operation, layout));
@@ -62,7 +61,7 @@ impl Reader<'_> {
         let label = |place: usize| text_of(query.outputs()[place].resname);
         let outputs: Vec<Column> = layout.supplied.iter().map(|&(place, _)| self.columns.add(label(place))).collect();
         let operands = Union { columns: outputs.clone(), branches };
-        if operation.all {
+        if operation.all && kind == SetKind::Union {
             return Ok(Rows { rel: Rel::Union(operands), outputs });
         }
         let clauses = items::<SortGroupClause>(operation.groupClauses);

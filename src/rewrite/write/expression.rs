@@ -57,7 +57,12 @@ impl Writer<'_> {
                 let [then, otherwise] = [arguments[1], arguments[2]].map(|it| make::cast(it, it.base_type(), -1));
                 make::case(arguments[0], then, otherwise)
             }
-            Function::RowLineage => unreachable!("the rules leave no marker"),
+            Function::Integer(value) => make::integer(value),
+            Function::RowLineage | Function::AsRandom | Function::LineageOf | Function::Rank(..) => {
+                unreachable!("the rules leave no marker")
+            }
+            Function::Statistic(template, _) => self.filled(template, &arguments),
+            Function::Random(function) => catalog.random(function, &arguments, self.parts),
             Function::Measure(template, _) => {
                 arguments[0] = catalog.as_lineage(arguments[0]);
                 self.filled(template, &arguments)

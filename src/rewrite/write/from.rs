@@ -1,7 +1,9 @@
 //! The members of a FROM clause.
 
-use lineage_plan::{Column, Join, JoinKind, Rel, Source};
-use pgrx::pg_sys::{self, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblRef, RowMarkClause, Var};
+use lineage_plan::{Cases, Column, Join, JoinKind, Rel, Source};
+use pgrx::pg_sys::{
+    self, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblFunction, RangeTblRef, RowMarkClause, Var,
+};
 
 use super::Writer;
 use super::clauses::effects;
@@ -14,6 +16,7 @@ impl Writer<'_> {
         match rel {
             Rel::Source(source) => self.source(source),
             Rel::Scan(scan) => self.scan(scan),
+            Rel::Cases(cases) => self.cases(cases),
             Rel::Join(join) => self.join(join),
             Rel::Product(members) if members.len() == 1 => self.member(&members[0]),
             Rel::Flags(column) => self.add_subquery(true_and_false(), &[*column]),
@@ -68,6 +71,22 @@ impl Writer<'_> {
                 part.columns.get(&number).copied().unwrap_or_else(|| make::vars_of(query, index)[number as usize - 1]);
             self.scope().values.insert(column, make::var_like(index, number, model));
         }
+        make::reference(index)
+    }
+
+    fn cases(&mut self, cases: &Cases) -> Node {
+        let (name, labels): (_, &[_]) = match cases.lineage {
+            Some(_) => (c"random_cases", &[c"value", c"lineage"]),
+            None => (c"random_support", &[c"value"]),
+        };
+        let call = self.catalog.cases(name, self.expression(&cases.variable), self.expression(&cases.given));
+        let mut entry = make::entry(RTEKind::RTE_FUNCTION, c"cases", make::name_list(labels.iter().copied()));
+        let function =
+            RangeTblFunction { funcexpr: call.raw(), funccolcount: labels.len() as i32, ..Default::default() };
+        (entry.functions, entry.alias, entry.lateral) = (list([P::new(function)]), entry.eref, true);
+        let query = self.scope().query;
+        let index = query.add_entry(entry);
+        self.scope().values.extend([cases.number].into_iter().chain(cases.lineage).zip(make::vars_of(query, index)));
         make::reference(index)
     }
 

@@ -4,6 +4,7 @@ use lineage_plan::{Aggregate, Aggregation, Aggregator, Column, Groups, Rel};
 use pgrx::pg_sys::{self, Aggref, GroupingFunc, SortGroupClause};
 
 use super::Writer;
+use crate::rewrite::variables;
 use crate::server::tree::{Expr as Node, P, any_in_level, list, make};
 
 /// A value to group by, and how.
@@ -43,6 +44,11 @@ impl Writer<'_> {
         let mut arguments = self.expressions(&aggregation.arguments);
         let call = match aggregation.function {
             Aggregator::Ordinary(template, _) | Aggregator::Expectation(template) => self.filled(template, &arguments),
+            Aggregator::Fold(..) | Aggregator::Underivable(..) => unreachable!("the rules leave none"),
+            Aggregator::RowNumber | Aggregator::DenseRank => unreachable!("they are window functions"),
+            Aggregator::Random(fold) => self.catalog.fold(fold, arguments).node(),
+            Aggregator::Dictionary => variables::dictionary(arguments).node(),
+            Aggregator::Array => variables::array_of_numbers(arguments[0]).node(),
             Aggregator::AnyValue => any_value(arguments[0]),
             Aggregator::AnyRow => self.catalog.any_row(arguments).node(),
             Aggregator::Chance => self.catalog.any_chance(arguments).node(),

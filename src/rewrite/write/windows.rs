@@ -1,11 +1,15 @@
 //! Window functions.
 
-use lineage_plan::{Over, Span};
-use pgrx::pg_sys::{self, Aggref, TargetEntry, WindowClause, WindowFunc};
+use lineage_plan::{Aggregator, Over, Span};
+use pgrx::pg_sys::{
+    self, Aggref, FRAMEOPTION_BETWEEN, FRAMEOPTION_END_OFFSET_PRECEDING, FRAMEOPTION_END_UNBOUNDED_FOLLOWING,
+    FRAMEOPTION_EXCLUDE_GROUP, FRAMEOPTION_GROUPS, FRAMEOPTION_NONDEFAULT, FRAMEOPTION_ROWS,
+    FRAMEOPTION_START_UNBOUNDED_PRECEDING, TargetEntry, WindowClause, WindowFunc,
+};
 
 use super::Writer;
 use super::clauses::Windows;
-use crate::server::tree::{Expr as Node, P, any_in_level, items, list};
+use crate::server::tree::{Expr as Node, P, any_in_level, items, list, make};
 
 impl Writer<'_> {
     pub(super) fn window_calls(&mut self, windows: &Windows) {
@@ -13,15 +17,15 @@ impl Writer<'_> {
             Windows::Calls(window) => self.define(&window.calls),
             Windows::Over(over) => {
                 for aggregation in &over.aggregations {
-                    let call = over_first_window(self.aggregation(aggregation).cast().expect("an aggregate"));
+                    let call = match aggregation.function {
+                        Aggregator::RowNumber => ranking(pg_sys::F_ROW_NUMBER),
+                        Aggregator::DenseRank => ranking(pg_sys::F_DENSE_RANK_),
+                        _ => over_first_window(self.aggregation(aggregation).cast().expect("an aggregate")),
+                    };
                     self.scope().values.insert(aggregation.column, call);
                 }
             }
-            Windows::Number(column) => {
-                let (winfnoid, wintype) = (pg_sys::F_ROW_NUMBER.into(), pg_sys::INT8OID);
-                let call = P::new(WindowFunc { winfnoid, wintype, winref: 1, location: -1, ..Default::default() });
-                self.scope().values.insert(column, call.node());
-            }
+            Windows::Number(column) => _ = self.scope().values.insert(column, ranking(pg_sys::F_ROW_NUMBER)),
         }
     }
 
@@ -44,21 +48,29 @@ impl Writer<'_> {
     }
 
     fn window_of(&mut self, over: &Over) -> P<WindowClause> {
-        const FROM_FIRST_ROW: u32 = pg_sys::FRAMEOPTION_NONDEFAULT
-            | pg_sys::FRAMEOPTION_ROWS
-            | pg_sys::FRAMEOPTION_BETWEEN
-            | pg_sys::FRAMEOPTION_START_UNBOUNDED_PRECEDING;
+        const FROM_FIRST_ROW: u32 =
+            FRAMEOPTION_NONDEFAULT | FRAMEOPTION_BETWEEN | FRAMEOPTION_START_UNBOUNDED_PRECEDING;
         let end = match over.span {
-            Span::Unequal => pg_sys::FRAMEOPTION_END_UNBOUNDED_FOLLOWING | pg_sys::FRAMEOPTION_EXCLUDE_GROUP,
+            Span::Unequal => FRAMEOPTION_ROWS | FRAMEOPTION_END_UNBOUNDED_FOLLOWING | FRAMEOPTION_EXCLUDE_GROUP,
+            Span::Whole => FRAMEOPTION_ROWS | FRAMEOPTION_END_UNBOUNDED_FOLLOWING,
+            Span::Earlier => FRAMEOPTION_ROWS | FRAMEOPTION_END_OFFSET_PRECEDING,
+            Span::Ahead => FRAMEOPTION_GROUPS | FRAMEOPTION_END_OFFSET_PRECEDING,
         };
+        let has_offset = end & FRAMEOPTION_END_OFFSET_PRECEDING != 0;
         P::new(WindowClause {
             partitionClause: self.sort_keys(&over.partition),
             orderClause: self.sort_keys(&over.order),
             frameOptions: (FROM_FIRST_ROW | end) as i32,
+            endOffset: if has_offset { make::integer(Some(1)).raw() } else { std::ptr::null_mut() },
             winref: 1,
             ..Default::default()
         })
     }
+}
+
+fn ranking(function: u32) -> Node {
+    let (winfnoid, wintype) = (function.into(), pg_sys::INT8OID);
+    P::new(WindowFunc { winfnoid, wintype, winref: 1, location: -1, ..Default::default() }).node()
 }
 
 fn over_first_window(aggregate: P<Aggref>) -> Node {

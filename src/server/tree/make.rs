@@ -20,6 +20,15 @@ pub fn constant(type_oid: Oid, value: Datum) -> Expr {
     }
 }
 
+pub fn null(type_oid: Oid) -> Expr {
+    P::at(unsafe { makeNullConst(type_oid, -1, InvalidOid) })
+}
+
+/// A `bigint`.
+pub fn integer(value: Option<i64>) -> Expr {
+    value.map_or_else(|| null(INT8OID), |value| constant(INT8OID, value.into()))
+}
+
 pub fn null_like(expression: Expr) -> Expr {
     P::at(unsafe { makeNullConst(expression.type_oid(), expression.type_modifier(), expression.collation()) })
 }
