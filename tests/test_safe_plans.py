@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -12,8 +11,7 @@ import pytest
 
 from tests.rewriting import check_rewrite, roughly, sorted_rows
 from tests.support import one
-
-ROUNDS = int(os.environ.get("ROUNDS", "8"))
+from tests.worlds import ROUNDS
 
 SCHEMA = """
     CREATE TABLE r (x int PRIMARY KEY, p float8);
