@@ -5,7 +5,8 @@ mod common;
 use std::rc::Rc;
 
 use common::*;
-use lineage_engine::number::Packed;
+use lineage_engine::budget::Budget;
+use lineage_engine::number::{Counts, Packed};
 
 /// A formula that uses each of some events once, and its chance.
 fn read_once(events: std::ops::Range<usize>, space: &Space, random: &mut Random) -> (Expr, Packed) {
@@ -41,4 +42,26 @@ fn constants_absorb_and_other_floats_are_refused() {
     assert_eq!([event.and(Packed::TRUE), Packed::FALSE.or(event)], [event; 2]);
     assert_eq!([event.and(Packed::FALSE), event.or(Packed::TRUE)], [Packed::FALSE, Packed::TRUE]);
     assert!([0.6, -1.0, 3.0, f64::NAN].into_iter().all(|float| Packed::from_float(float).is_err()));
+}
+
+#[test]
+fn counts_are_right_up_to_their_bound() {
+    for mut random in seeded(200) {
+        let events: Vec<f64> = (0..8).map(|_| *[1e-20, 0.3, 0.5, 1.0 - 1e-13].choose(&mut random).unwrap()).collect();
+        let bound = f64::from(random.random_range(-2..20)) / 2.0;
+        let total = |events: &[f64]| {
+            let each = events.iter().map(|&p| Counts::of_event(Packed::of_event(p), bound));
+            each.fold(Counts::default(), |all, one| all.plus(&one, &Budget::default()).unwrap())
+        };
+        let (left, right) = events.split_at(random.random_range(0..=8));
+        let counts =
+            Counts::from_bytes(&total(left).to_bytes()).unwrap().plus(&total(right), &Budget::default()).unwrap();
+        let weight = |world: u32| {
+            (0..8).map(|at| if world >> at & 1 == 1 { events[at] } else { 1.0 - events[at] }).product::<f64>()
+        };
+        for test in [f64::lt, f64::le, f64::eq, f64::gt] {
+            let want = (0..256u32).filter(|world| test(&world.count_ones().into(), &bound)).map(weight).sum();
+            assert_close(counts.chance(|count| test(&count, &bound)).probability(), want, bound);
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 mod chance;
 mod grid;
+mod counts;
 mod interval;
 mod operations;
 mod packed;
@@ -10,6 +11,7 @@ mod wide;
 
 pub use chance::Chance;
 pub use grid::Grid;
+pub use counts::Counts;
 pub use interval::Interval;
 pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;
