@@ -1,6 +1,6 @@
 //! Scalar expressions.
 
-use crate::{Meaning, Random, Ranking, Rel, RowCount, ValueType};
+use crate::{Comparison, Meaning, Random, Ranking, Rel, RowCount, ValueType};
 
 /// A value that each row has. One operator defines it, and all above that one can use it, up to an aggregate or a union.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -111,6 +111,8 @@ pub enum Chance {
     Neither,
     IsPossible,
     Probability,
+    /// That one more than a count, whose distribution is the first argument, compares so with the second.
+    Rank(Comparison),
     /// A lineage with the chance. With a column, it is an event of that column's own family, whose key is a second argument.
     Event(Option<Column>),
 }

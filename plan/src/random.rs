@@ -110,6 +110,17 @@ pub enum Random {
 }
 
 impl Comparison {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Less => "<",
+            Self::AtMost => "<=",
+            Self::Equal => "=",
+            Self::Unequal => "<>",
+            Self::AtLeast => ">=",
+            Self::Greater => ">",
+        }
+    }
+
     pub fn negation(self) -> Self {
         match self {
             Self::Less => Self::AtLeast,

@@ -153,6 +153,8 @@ pub enum Aggregator {
     AnyRow,
     /// The chance of `AnyRow`, where the rows and their factors are all independent.
     Chance,
+    /// The distribution of how many independent rows there are, from each one's chance, as far as a bound.
+    Counts,
     /// The outline of `AnyRow`, whose factors may be outlines.
     Outline,
     /// Some lineage that is as likely as `AnyRow`.

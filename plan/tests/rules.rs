@@ -152,10 +152,16 @@ fn exists_needs_no_grouping_and_no_limit() {
     let mut it = Builder::default();
     let matches = from([it.table("s", &["k", "lineage"])], [it.equal("s.k", "r.k")]);
     let input = it.group(matches, &["s.k"]);
-    let first = Rel::Limit(Box::new(Limit { input, offset: None, count: None, with_ties: false, keeps_a_row: true }));
+    let first = Rel::Limit(Box::new(Limit {
+        input,
+        offset: None,
+        count: None,
+        with_ties: false,
+        keeps_a_row: true,
+        keeps_one_row: true,
+    }));
     let rows = from([it.table("r", &["k"])], [exists(first)]);
     let mut plan = it.select(rows, &["r.k"], Reveals::Probability);
-    assert!(matches!(derive::apply(&mut plan.clone()), Err(Error::Unsupported { .. })));
     existence::apply(&mut plan);
     prune::apply(&mut plan);
     expect![[r#"

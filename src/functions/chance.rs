@@ -1,8 +1,10 @@
 //! The arithmetic of safe plans, on chances that are each packed in a `float8`. The planner has proved their independence.
 
+use std::cmp::Ordering;
+
 use lineage_engine::answer;
 use lineage_engine::lineage::{Atom, Lineage};
-use lineage_engine::number::Packed;
+use lineage_engine::number::{Counts, Packed};
 use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{FunctionCallInfo, NullableDatum};
 use pgrx::prelude::*;
@@ -10,7 +12,7 @@ use pgrx::prelude::*;
 use crate::server::catalog::Catalog;
 use crate::server::datum::{Text, Varlena, arguments, bytes_of};
 use crate::server::error::{OrRaise, raise};
-use crate::server::host::{build, with_exact};
+use crate::server::host::{build, compute, with_exact};
 
 /// For each argument, whether it is a lineage and not a chance. Their declared type is "any".
 #[inline]
@@ -114,4 +116,32 @@ fn lineage_chance_event(chance: Option<f64>, name: Option<Text<'_>>) -> Varlena 
     }
     let event = Atom::new(name, None, chance.to_float().abs()).or_raise();
     build(|builder, budget| Ok(builder.atom(event, budget)?.negated_if(chance.is_likely())))
+}
+
+fn counts_in(state: Option<&[u8]>) -> Counts {
+    state.map_or_else(Counts::default, |bytes| Counts::from_bytes(bytes).or_raise())
+}
+
+#[pg_extern(sql = false)]
+fn lineage_chance_counts_step(state: Option<&[u8]>, chance: Option<f64>, bound: Option<f64>) -> Vec<u8> {
+    let row = Counts::of_event(unpack(chance), bound.unwrap_or(0.0));
+    compute(|budget| counts_in(state).plus(&row, budget)).to_bytes()
+}
+
+#[pg_extern(sql = false)]
+fn lineage_chance_counts_combine(state: Option<&[u8]>, other: Option<&[u8]>) -> Vec<u8> {
+    compute(|budget| counts_in(state).plus(&counts_in(other), budget)).to_bytes()
+}
+
+/// The chance that the rank of a row, with that many before it, compares so with `bound`.
+#[pg_extern(sql = false)]
+fn lineage_chance_rank(before: Option<&[u8]>, comparison: Option<Text<'_>>, bound: Option<f64>) -> f64 {
+    let (Some(Text(symbol)), Some(bound)) = (comparison, bound) else { return Packed::FALSE.to_float() };
+    // The server takes NaN to be greater than any number.
+    let sign = |count: f64| match (count + 1.0).partial_cmp(&bound) {
+        Some(Ordering::Greater) => '>',
+        Some(Ordering::Equal) => '=',
+        _ => '<',
+    };
+    counts_in(before).chance(|count| symbol.contains(sign(count))).to_float()
 }

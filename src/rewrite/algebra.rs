@@ -108,6 +108,12 @@ impl Catalog {
         make::aggregate(self.function(c"lineage_chance_or", &[pg_sys::ANYOID]), factors)
     }
 
+    /// The distribution of how many rows there are, as far as `bound`.
+    pub(super) fn counts(self, chance: Expr, bound: Expr) -> P<Aggref> {
+        let function = self.function(c"lineage_chance_counts", &[pg_sys::FLOAT8OID; 2]);
+        make::aggregate(function, [chance, make::cast(bound, pg_sys::FLOAT8OID, -1)])
+    }
+
     /// Not too many operands for one call of `function`, to the same effect.
     fn few_chances(self, mut operands: Vec<Expr>, function: Chance) -> Vec<Expr> {
         if operands.len() > MOST_FACTORS {
@@ -123,6 +129,12 @@ impl Catalog {
             Chance::All => of_any(c"lineage_chance", arguments),
             Chance::Neither => of_any(c"lineage_chance_not", arguments),
             Chance::Probability => make::call(self.function(c"lineage_chance_conf", &[pg_sys::FLOAT8OID]), arguments),
+            Chance::Rank(comparison) => {
+                let function =
+                    self.function(c"lineage_chance_rank", &[pg_sys::BYTEAOID, pg_sys::TEXTOID, pg_sys::FLOAT8OID]);
+                let symbol = make::constant(pg_sys::TEXTOID, Varlena::text(comparison.symbol()).0);
+                make::call(function, [arguments[0], symbol, make::cast(arguments[1], pg_sys::FLOAT8OID, -1)])
+            }
             Chance::IsPossible => {
                 let impossible =
                     make::constant(pg_sys::FLOAT8OID, Packed::FALSE.to_float().into_datum().expect("a float"));

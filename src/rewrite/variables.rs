@@ -2,7 +2,7 @@
 
 use std::ffi::CStr;
 
-use lineage_plan::{Arithmetic, Comparison, Fold, Random, ValueType};
+use lineage_plan::{Arithmetic, Fold, Random, ValueType};
 use pgrx::pg_sys::{
     self, Aggref, BOOLOID, DEFAULT_COLLATION_OID, FLOAT4OID, FLOAT8OID, FuncExpr, INT2OID, INT4OID, INT8OID,
     NUMERICARRAYOID, NUMERICOID, Oid, TEXTOID,
@@ -20,17 +20,6 @@ fn widened(value: Expr) -> Expr {
         INT2OID | INT4OID => make::cast(value, INT8OID, -1),
         FLOAT4OID => make::cast(value, FLOAT8OID, -1),
         base => make::cast(value, base, -1),
-    }
-}
-
-fn symbol(comparison: Comparison) -> &'static str {
-    match comparison {
-        Comparison::Less => "<",
-        Comparison::AtMost => "<=",
-        Comparison::Equal => "=",
-        Comparison::Unequal => "<>",
-        Comparison::AtLeast => ">=",
-        Comparison::Greater => ">",
     }
 }
 
@@ -103,7 +92,7 @@ impl Catalog {
             Random::Coalesce => self.call(c"random_coalesce", &[variable(0), variable(1)]),
             Random::Only => self.call(c"random_only", &[variable(0), variable(1), lineage(2)]),
             Random::Compare(comparison) => {
-                let symbol = make::constant(TEXTOID, Varlena::text(symbol(comparison)).0);
+                let symbol = make::constant(TEXTOID, Varlena::text(comparison.symbol()).0);
                 self.call(c"lineage_compare", &[variable(0), symbol, variable(1)])
             }
             Random::IsNull => self.call(c"random_is_null", &[variable(0)]),

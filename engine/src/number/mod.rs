@@ -1,8 +1,8 @@
 //! Probabilities that keep their relative precision near 0 and near 1, and exact values.
 
 mod chance;
-mod grid;
 mod counts;
+mod grid;
 mod interval;
 mod operations;
 mod packed;
@@ -10,8 +10,8 @@ mod rational;
 mod wide;
 
 pub use chance::Chance;
-pub use grid::Grid;
 pub use counts::Counts;
+pub use grid::Grid;
 pub use interval::Interval;
 pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;

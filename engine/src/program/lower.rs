@@ -123,7 +123,8 @@ impl Lowering<'_> {
                 if operator == Operator::Divide {
                     y = self.reciprocal(&y)?;
                 }
-                let (above, below) = (self.logic.multiply(&x.above, &y.above)?, self.logic.multiply(&x.below, &y.below)?);
+                let (above, below) =
+                    (self.logic.multiply(&x.above, &y.above)?, self.logic.multiply(&x.below, &y.below)?);
                 Fraction { scale: &x.scale * &y.scale, above, below }
             }
             Node::Trunc(x) => {

@@ -16,9 +16,9 @@ mod walk;
 mod words;
 
 pub use evaluate::{Value, Values, truth};
-pub use normal::{Normal, NormalForm};
-pub use substitute::{Assignment, Substitution};
-pub use walk::Walk;
 pub use node::{Child, Edge, Fold, Node, Number, Operator, Relation, Term};
+pub use normal::{Normal, NormalForm};
 pub use store::Program;
+pub use substitute::{Assignment, Substitution};
 pub use variables::Variables;
+pub use walk::Walk;

@@ -164,7 +164,8 @@ impl<'a> NormalForm<'a> {
             Fold::Sum | Fold::SqlSum => self.program.fold(Fold::Sum, terms, budget)?,
             Fold::Avg => {
                 let ones = budget.collect(terms.iter().map(|term| Term { value: Number::ONE, ..*term }))?;
-                let (sum, count) = (self.program.fold(Fold::Sum, terms, budget)?, self.program.fold(Fold::Sum, ones, budget)?);
+                let (sum, count) =
+                    (self.program.fold(Fold::Sum, terms, budget)?, self.program.fold(Fold::Sum, ones, budget)?);
                 self.quotient(sum, count)?
             }
         };
@@ -275,7 +276,9 @@ impl<'a> NormalForm<'a> {
             let (factor, rest) = self.factored(x);
             match self.program.node_of(x) {
                 _ if coefficient.is_zero() => {}
-                None => constant = self.program.value(x).map_or(constant.clone(), |it| &constant + &(it * &coefficient)),
+                None => {
+                    constant = self.program.value(x).map_or(constant.clone(), |it| &constant + &(it * &coefficient))
+                }
                 Some(_) if rest != x && !self.whole.contains(&x) => add(&mut pending, rest, &(&coefficient * &factor)),
                 Some(Node::Fold(Fold::Sum, own)) if !self.whole.contains(&x) => {
                     self.budget.grow(&mut terms, own.len())?;
@@ -334,7 +337,9 @@ impl<'a> NormalForm<'a> {
                 let cleared = self.linear([(Rational::ONE, dividend), (-&bound, divisor)])?;
                 self.compare_with_zero(cleared, relation, Rewrite::SumsOnly)
             }
-            Some(Node::Fold(fold @ (Fold::Min | Fold::Max), terms)) if terms.iter().all(|it| it.value.node().is_none()) => {
+            Some(Node::Fold(fold @ (Fold::Min | Fold::Max), terms))
+                if terms.iter().all(|it| it.value.node().is_none()) =>
+            {
                 let terms = budget.collect(terms.iter().copied())?;
                 self.compare_extreme(fold, &terms, relation, &bound)
             }
@@ -355,7 +360,8 @@ impl<'a> NormalForm<'a> {
         use std::cmp::Ordering::{Equal, Greater, Less};
         let (beyond, budget) = (if fold == Fold::Max { Greater } else { Less }, self.budget);
         let mut some = |orders: &[std::cmp::Ordering]| {
-            let is_there = |term: &&Term| self.program.value(term.value).is_some_and(|it| orders.contains(&it.cmp(bound)));
+            let is_there =
+                |term: &&Term| self.program.value(term.value).is_some_and(|it| orders.contains(&it.cmp(bound)));
             let whens = budget.collect(terms.iter().filter(is_there).map(|term| term.when))?;
             self.program.or(whens, budget)
         };

@@ -88,7 +88,13 @@ fn summarise(program: &mut Program, sum: Number, budget: &Budget) -> Result<Opti
 }
 
 /// How the sum of the weights of one sign compares with `bound`. Floats decide unless it is close.
-fn compare_end(program: &Program, sum: &Summary, sign: Ordering, bound: &Rational, budget: &Budget) -> Result<Ordering> {
+fn compare_end(
+    program: &Program,
+    sum: &Summary,
+    sign: Ordering,
+    bound: &Rational,
+    budget: &Budget,
+) -> Result<Ordering> {
     let end = sum.ends[usize::from(sign.is_gt())];
     let gap = end - bound.to_f64();
     if gap.is_finite() && gap.abs() > 1e-6 * end.abs() + 1e-290 {

@@ -155,7 +155,7 @@ impl<'a> Dependencies<'a> {
                 self.add_aggregate(aggregate, rel)
             }
             Rel::Union(union) => self.add_union(union),
-            Rel::Sort(_) | Rel::With(..) | Rel::Barrier(_) => self.add(rel.inputs()[0]),
+            Rel::Sort(_) | Rel::Over(_) | Rel::With(..) | Rel::Barrier(_) => self.add(rel.inputs()[0]),
             _ => self.new_row(rel.visible()),
         }
     }

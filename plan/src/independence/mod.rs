@@ -159,6 +159,16 @@ impl<'a> Analysis<'a> {
         })
     }
 
+    /// Whether a plan has any other source that may have a variable in common with one of the occurrences.
+    pub fn has_related_source(&self, occurrences: &[Occurrence], root: &Rel) -> bool {
+        root.any(|rel| match rel {
+            Rel::Source(source) if source.lineage.is_some_and(|it| occurrences.iter().all(|own| own.lineage != it)) => {
+                self.occurrence(source).is_none_or(|other| occurrences.iter().any(|it| it.is_of_family_of(&other)))
+            }
+            _ => false,
+        })
+    }
+
     pub fn facts(&self) -> &'a Facts {
         self.facts
     }

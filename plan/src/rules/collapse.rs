@@ -252,17 +252,11 @@ impl Chances {
 
 fn is_independent_of_all_else(groups: &Rel, lineage: Column, root: &Rel, analysis: &Analysis) -> bool {
     let Some(own) = analysis.occurrences_in(lineage).filter(|all| !all.is_empty()) else { return false };
-    let is_related = |rel: &Rel| match rel {
-        Rel::Source(source) if source.lineage.is_some_and(|it| own.iter().all(|own| own.lineage != it)) => {
-            analysis.occurrence(source).is_none_or(|other| own.iter().any(|it| it.is_of_family_of(&other)))
-        }
-        _ => false,
-    };
     let is_alone_in_family = |one| own.iter().filter(|it| it.is_of_family_of(one)).count() == 1;
     let has_sets = matches!(groups, Rel::Aggregate(it) if matches!(it.groups, Groups::Sets(_)));
     !has_sets
         && groups.free().is_empty()
-        && !root.any(is_related)
+        && !analysis.has_related_source(&own, root)
         && own.iter().all(is_alone_in_family)
         && analysis.keep_to_one_row(&own, groups, &[])
 }

@@ -10,6 +10,7 @@ pub mod factorise;
 pub mod fuse_negation;
 pub mod others;
 pub mod prune;
+pub mod running;
 pub mod share;
 pub mod summarise;
 

@@ -1,4 +1,5 @@
 //! Small plans, built as the reader would build them.
+#![allow(dead_code, reason = "each test binary uses a part")]
 
 use std::collections::HashMap;
 use std::ffi::CString;

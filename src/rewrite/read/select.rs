@@ -122,7 +122,9 @@ impl Reader<'_> {
 
     pub(super) fn limit(&mut self, query: P<Query>, input: Rel) -> Result<Rel> {
         let mut value = |field| -> Result<Option<Expr>> { Node::of(field).map(|it| self.value(it)).transpose() };
-        let (offset, count) = (value(query.limitOffset)?, value(query.limitCount)?);
+        let is_all =
+            constant_limit(query) == Some(i64::MAX) && query.limitOption != LimitOption::LIMIT_OPTION_WITH_TIES;
+        let (offset, count) = (value(query.limitOffset)?, value(query.limitCount)?.filter(|_| !is_all));
         if offset.is_none() && count.is_none() {
             return Ok(input);
         }

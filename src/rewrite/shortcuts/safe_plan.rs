@@ -2,7 +2,7 @@
 
 use lineage_plan::independence::Facts;
 use lineage_plan::rules::factorise::{self, Timing};
-use lineage_plan::rules::{by_key, collapse, others, prune};
+use lineage_plan::rules::{by_key, collapse, others, prune, running};
 use lineage_plan::{Plan, Rel};
 use pgrx::pg_sys::{self, SortGroupClause};
 
@@ -35,6 +35,7 @@ pub fn choose(reading: &mut Reading, context: &Context) {
         return;
     }
     facts.add_columns(&mut reading.plan);
+    running::apply(&mut reading.plan, &facts);
     let mut regrouped = regrouped_plans(&reading.plan, &facts);
     collapse::apply(&mut reading.plan, &facts);
     avoid_numbers(&mut reading.plan, &facts);

@@ -52,6 +52,7 @@ impl Writer<'_> {
             Aggregator::AnyValue => any_value(arguments[0]),
             Aggregator::AnyRow => self.catalog.any_row(arguments).node(),
             Aggregator::Chance => self.catalog.any_chance(arguments).node(),
+            Aggregator::Counts => self.catalog.counts(arguments[0], arguments[1]).node(),
             Aggregator::Outline => self.catalog.any_outline(arguments).node(),
             Aggregator::Summary => self.catalog.summary(arguments).node(),
             Aggregator::Part => self.catalog.part(arguments).node(),

@@ -8,8 +8,8 @@
 use super::variables::Variable;
 use super::{Derived, Deriver, Place};
 use crate::{
-    Aggregation, Aggregator, Arithmetic, Column, Definition, Error, Expr, Fold, Frame, Function, Limit, Over, Random,
-    Ranking, Rel, Result, Sort, SortKey, Span, Window,
+    Aggregation, Aggregator, Arithmetic, Column, Comparison, Definition, Error, Expr, Fold, Frame, Function, Limit,
+    Over, Random, Ranking, Rel, Result, Sort, SortKey, Span, Window,
 };
 
 /// The order that some rows come in, if the query gives them one.
@@ -22,6 +22,10 @@ fn order_of(rel: &Rel) -> &[SortKey] {
         Rel::Product(members) if members.len() == 1 => order_of(&members[0]),
         _ => &[],
     }
+}
+
+fn successor(count: Expr) -> Expr {
+    Random::Arithmetic(Arithmetic::Add).of([count, Expr::integer(1)])
 }
 
 fn values(keys: &mut [SortKey]) -> impl Iterator<Item = &mut Expr> {
@@ -66,6 +70,15 @@ impl Deriver<'_> {
                 "Compute it in a CTE, and use its result.",
             );
         }
+        if let (true, Some(count)) = (limit.keeps_a_row, &limit.count) {
+            let span = if limit.with_ties { Span::Ahead } else { Span::Earlier };
+            let before = self.count_before(&mut rows, Vec::new(), order, span);
+            let rank = rows.column_for(successor(before.into()), self.columns.add(c"rank"));
+            let is_kept = Random::Compare(Comparison::AtMost).of([rank.into(), count.clone()]);
+            let is_kept = rows.column_for(is_kept, self.columns.add(c"is kept"));
+            rows.factors.push(is_kept.into());
+            return Ok(rows);
+        }
         let ahead = limit.with_ties.then(|| self.count_before(&mut rows, Vec::new(), order.clone(), Span::Ahead));
         let before = match ahead {
             Some(ahead) if limit.offset.is_none() => ahead,
@@ -88,8 +101,7 @@ impl Deriver<'_> {
         for Definition { column, value } in ranks {
             let Expr::Call(Function::Rank(ranking, frame, of), _) = value else { continue };
             let before = self.rank(&mut rows, ranking, window.frames[frame].clone());
-            let rank = Random::Arithmetic(Arithmetic::Add).of([before, Expr::integer(1)]);
-            let rank = rows.column_for(rank, self.columns.like(column));
+            let rank = rows.column_for(successor(before), self.columns.like(column));
             self.variables.insert(column, Variable::new(rank.into(), of));
         }
         if window.calls.is_empty() {
