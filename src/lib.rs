@@ -22,6 +22,7 @@ extension_sql_file!("../schema/6_safe_plans.sql", name = "safe_plans", requires 
 extension_sql_file!("../schema/7_shards.sql", name = "shards", requires = ["confidence"]);
 extension_sql_file!("../schema/8_sharing.sql", name = "sharing", requires = ["confidence"]);
 extension_sql_file!("../schema/9_random_variables.sql", name = "random_variables", requires = ["compiled"]);
+extension_sql_file!("../schema/9_statistics.sql", name = "statistics", requires = ["random_variables", "plain_sql"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
