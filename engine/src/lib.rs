@@ -17,6 +17,7 @@ pub mod nnf;
 pub mod number;
 pub mod order;
 pub mod program;
+pub mod random;
 pub mod sat;
 pub mod sdd;
 mod serial;

@@ -55,7 +55,12 @@ pub struct Estimate {
 
 impl Estimate {
     pub fn new(query: Query, context: &Context, budget: &Budget) -> Result<Self> {
-        let (mut circuit, evidence) = query.encode(budget)?;
+        let (circuit, evidence) = query.encode(budget)?;
+        Self::of_circuit(circuit, evidence, context, budget)
+    }
+
+    /// For the root of `circuit`, given its node `evidence`.
+    pub(crate) fn of_circuit(mut circuit: Circuit, evidence: Lit, context: &Context, budget: &Budget) -> Result<Self> {
         let mut parts = Vec::new();
         if evidence == Lit::TRUE {
             let Circuit { variables, gates, root } = &circuit;

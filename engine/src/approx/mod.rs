@@ -20,6 +20,7 @@ pub use context::Context;
 pub use estimate::{Estimate, Query};
 pub use ranking::top_k;
 pub use sampling::Sampler;
+pub(crate) use sampling::{Tally, coins};
 
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
@@ -54,8 +55,16 @@ impl Goal {
         Ok(Self { eps, relative, delta })
     }
 
+    pub(crate) fn allows_error(self) -> bool {
+        self.eps > 0.0
+    }
+
+    pub(crate) fn allows_sampling(self) -> bool {
+        self.delta > 0.0
+    }
+
     /// A value that is near enough to everything within `bounds`, if there is one (their Proposition 11).
-    fn met_by(self, bounds: Interval) -> Option<f64> {
+    pub(crate) fn met_by(self, bounds: Interval) -> Option<f64> {
         let (low, high) = (bounds.low.yes, bounds.high.yes);
         // Leave room for the rounding of the value itself.
         let eps = self.eps - 4.0 * f64::EPSILON;

@@ -26,16 +26,63 @@ enum Trials {
     KarpLuby { dnf: Dnf, running_totals: Vec<f64> },
 }
 
-pub struct Sampler {
-    trials: Trials,
+/// The trials so far, and the rule that stops them.
+pub struct Tally {
     goal: Goal,
     scale: f64,
     /// The successes (for a relative goal) or trials (for an absolute one) to stop at.
     needed: u64,
     seed: u64,
-    batches: u64,
     tried: u64,
     succeeded: u64,
+}
+
+impl Tally {
+    pub fn new(goal: Goal, seed: u64, scale: f64) -> Self {
+        let needed = match goal.relative {
+            true => successes_needed(goal.eps, goal.delta),
+            false => ((2.0 / goal.delta).ln() / 2.0 * (scale / goal.eps).powi(2)).ceil().max(1.0) as u64,
+        };
+        Self { goal, scale, needed, seed, tried: 0, succeeded: 0 }
+    }
+
+    fn stream(&self, number: u64) -> Random {
+        Random::seed_from_u64(scramble(u128::from(self.seed) << 64 | u128::from(number)) as u64)
+    }
+
+    /// Counts the trials in `lanes`, and returns the estimate if they were enough.
+    pub fn record(&mut self, mut lanes: u64, successes: u64) -> Option<f64> {
+        while lanes != 0 {
+            // Near the end, go trial by trial, to stop at exactly the right one.
+            let taken = if self.progress() + 64 < self.needed { lanes } else { lanes & lanes.wrapping_neg() };
+            self.tried += u64::from(taken.count_ones());
+            self.succeeded += u64::from((taken & successes).count_ones());
+            lanes &= !taken;
+            if self.progress() == self.needed {
+                return Some(self.estimate());
+            }
+        }
+        None
+    }
+
+    fn progress(&self) -> u64 {
+        if self.goal.relative { self.succeeded } else { self.tried }
+    }
+
+    fn estimate(&self) -> f64 {
+        let (succeeded, tried) = (self.succeeded as f64, self.tried as f64);
+        if !self.goal.relative {
+            return self.scale * succeeded / tried;
+        }
+        let waited = self.stream(u64::MAX).sample(Gamma::new(tried, 1.0).expect("there was a trial"));
+        self.scale * (succeeded - 1.0) / waited
+    }
+}
+
+pub struct Sampler {
+    trials: Trials,
+    tally: Tally,
+    batches: u64,
 }
 
 impl Sampler {
@@ -55,15 +102,7 @@ impl Sampler {
                 (1e-280..largest_scale).contains(&total).then_some((Trials::KarpLuby { dnf, running_totals }, total));
         }
         let (trials, scale) = karp_luby.unwrap_or((Trials::Plain { circuit, evidence }, 1.0));
-        let needed = match goal.relative {
-            true => successes_needed(goal.eps, goal.delta),
-            false => ((2.0 / goal.delta).ln() / 2.0 * (scale / goal.eps).powi(2)).ceil().max(1.0) as u64,
-        };
-        Ok(Self { trials, goal, scale, needed, seed, batches: 0, tried: 0, succeeded: 0 })
-    }
-
-    fn stream(&self, number: u64) -> Random {
-        Random::seed_from_u64(scramble(u128::from(self.seed) << 64 | u128::from(number)) as u64)
+        Ok(Self { trials, tally: Tally::new(goal, seed, scale), batches: 0 })
     }
 
     /// The words in a batch, and the work of each.
@@ -79,7 +118,7 @@ impl Sampler {
     pub fn work_left(&self) -> f64 {
         let (words, word_work) = self.batch();
         let done = self.batches.max(1) as f64 * (words * word_work) as f64;
-        done * (self.needed - self.progress()) as f64 / self.progress() as f64
+        done * (self.tally.needed - self.tally.progress()) as f64 / self.tally.progress() as f64
     }
 
     /// Does about `work` more units of work, and returns the estimate if that was enough.
@@ -88,35 +127,15 @@ impl Sampler {
         let mut batches: Vec<u64> = (self.batches..).take(1 + work as usize / (words * word_work)).collect();
         self.batches += batches.len() as u64;
         let run = |number: &mut u64, budget: &Budget| -> Result<Vec<(u64, u64)>> {
-            let (mut random, mut values) = (self.stream(*number), Vec::new());
+            let (mut random, mut values) = (self.tally.stream(*number), Vec::new());
             (0..words).map(|_| budget.spend(word_work).map(|()| self.trials.word(&mut values, &mut random))).collect()
         };
-        for (mut lanes, successes) in budget.map(&mut batches, run)?.into_iter().flatten() {
-            while lanes != 0 {
-                // Near the end, go trial by trial, to stop at exactly the right one.
-                let taken = if self.progress() + 64 < self.needed { lanes } else { lanes & lanes.wrapping_neg() };
-                self.tried += u64::from(taken.count_ones());
-                self.succeeded += u64::from((taken & successes).count_ones());
-                lanes &= !taken;
-                if self.progress() == self.needed {
-                    return Ok(Some(self.estimate()));
-                }
+        for (lanes, successes) in budget.map(&mut batches, run)?.into_iter().flatten() {
+            if let Some(estimate) = self.tally.record(lanes, successes) {
+                return Ok(Some(estimate));
             }
         }
         Ok(None)
-    }
-
-    fn progress(&self) -> u64 {
-        if self.goal.relative { self.succeeded } else { self.tried }
-    }
-
-    fn estimate(&self) -> f64 {
-        let (succeeded, tried) = (self.succeeded as f64, self.tried as f64);
-        if !self.goal.relative {
-            return self.scale * succeeded / tried;
-        }
-        let waited = self.stream(u64::MAX).sample(Gamma::new(tried, 1.0).expect("there was a trial"));
-        self.scale * (succeeded - 1.0) / waited
     }
 }
 
@@ -165,7 +184,7 @@ impl Trials {
 
 /// 64 tosses of a coin: each lane compares random binary digits with those of `p` until they differ.
 #[inline]
-fn coins(mut p: f64, random: &mut Random) -> u64 {
+pub fn coins(mut p: f64, random: &mut Random) -> u64 {
     let (mut heads, mut undecided) = (0, u64::MAX);
     while undecided != 0 && p > 0.0 {
         let digit = p >= 0.5;

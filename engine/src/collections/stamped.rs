@@ -17,6 +17,11 @@ impl Stamped {
             *self = Self::default();
         }
         self.stamp += 1;
+        self.extend_to(len, budget)
+    }
+
+    #[inline]
+    pub fn extend_to(&mut self, len: usize, budget: &Budget) -> Result<()> {
         if let Some(more) = len.checked_sub(self.entries.len()) {
             budget.grow(&mut self.entries, more)?;
             self.entries.resize(len, (0, 0));

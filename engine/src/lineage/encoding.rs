@@ -95,7 +95,7 @@ impl Decoded<'_> {
 
 /// Adds the tosses that pick one of `leaves`, below those on `path`, and returns the leaves' total probability.
 /// The recursion halves the leaves.
-fn toss(
+pub(crate) fn toss(
     leaves: &[f64],
     path: &mut Vec<Lit>,
     circuit: &mut Circuit,

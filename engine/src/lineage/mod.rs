@@ -20,6 +20,7 @@ mod wire;
 pub use atoms::{Atom, Distribution};
 pub use builder::Builder;
 pub use encoding::encode;
+pub(crate) use encoding::toss;
 pub use parse::{parse, parse_into, parse_variable};
 pub use print::{print, print_variable};
 pub(crate) use reweight::reweight_atoms;

@@ -2,6 +2,7 @@
 
 mod chance;
 mod counts;
+mod double;
 mod grid;
 mod interval;
 mod operations;
@@ -11,6 +12,7 @@ mod wide;
 
 pub use chance::Chance;
 pub use counts::Counts;
+pub use double::Double;
 pub use grid::Grid;
 pub use interval::Interval;
 pub use operations::{Fold, Operator, Relation};

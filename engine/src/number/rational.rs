@@ -70,6 +70,13 @@ impl Rational {
         BigRational::from_float(value).map(Self::from)
     }
 
+    /// A finite float as a decimal of some significant digits, from 1 to 17.
+    pub fn rounded(value: f64, digits: usize) -> Option<Self> {
+        let text = format!("{value:.*e}", digits.clamp(1, 17) - 1).replace('.', "");
+        let (whole, exponent) = text.split_once('e')?;
+        Some(Self::decimal(whole.parse().ok()?, exponent.parse::<i32>().ok()? + 1 - digits.clamp(1, 17) as i32))
+    }
+
     /// The numerator and the positive denominator, if both are small.
     #[inline]
     pub fn small(&self) -> Option<(i64, i64)> {
@@ -97,6 +104,14 @@ impl Rational {
         match &self.0 {
             Form::Small(numerator, denominator) => *numerator as f64 / denominator.get() as f64,
             Form::Large(value) => value.to_f64().unwrap_or(f64::NAN),
+        }
+    }
+
+    /// The value rounded once.
+    pub fn nearest_f64(&self) -> f64 {
+        match self.small() {
+            Some((above, below)) if below == 1 || above.unsigned_abs().max(below as u64) <= 1 << 53 => self.to_f64(),
+            _ => self.to_big().to_f64().unwrap_or(f64::NAN),
         }
     }
 

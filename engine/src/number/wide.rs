@@ -34,6 +34,10 @@ impl Wide {
         Self::scaled(power_of_two(exponent.rem_euclid(STEP_BITS)), exponent.div_euclid(STEP_BITS))
     }
 
+    pub fn exp2(exponent: f64) -> Self {
+        Self::power_of_two(exponent.floor() as i64) * Self::new((exponent - exponent.floor()).exp2())
+    }
+
     #[inline]
     fn scaled(mantissa: f64, exponent: i64) -> Self {
         if (LOW..HIGH).contains(&mantissa) { Self { mantissa, exponent } } else { Self::rescaled(mantissa, exponent) }

@@ -6,7 +6,7 @@ pub use crate::number::{Fold, Operator, Relation};
 const NODE: u32 = 1 << 31;
 
 /// An edge to a number: a constant, a node, or NULL.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Number(u32);
 
 impl Number {
@@ -45,7 +45,7 @@ pub struct Term {
 
 impl Term {
     #[inline]
-    pub(super) fn key(&self) -> u64 {
+    pub fn key(&self) -> u64 {
         (self.when.code() as u64) << 32 | u64::from(self.value.0)
     }
 }

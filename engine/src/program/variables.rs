@@ -93,6 +93,17 @@ impl Variables {
         self.variables[variable].other
     }
 
+    /// The probability that a variable takes none of some of its outcomes, which ascend.
+    pub fn none_of(&self, outcomes: &[usize], budget: &Budget) -> Result<f64> {
+        if let [only] = *outcomes {
+            return Ok(self.outcomes[only].no);
+        }
+        let variable = self.variable_of(outcomes[0]);
+        budget.spend(self.outcomes_of(variable).len())?;
+        let others = self.outcomes_of(variable).filter(|outcome| outcomes.binary_search(outcome).is_err());
+        Ok(others.fold(self.other(variable), |sum, outcome| sum + self.outcomes[outcome].yes))
+    }
+
     /// The probabilities that an outcome's literal is true, and that it is false.
     #[inline]
     pub fn odds(&self, lit: Lit) -> (f64, f64) {

@@ -1,0 +1,54 @@
+//! The exact chance of a condition.
+
+use super::boolean::flat_chance;
+use super::solver::{Precision, Solver, is_negligible};
+use crate::budget::Budget;
+use crate::error::{Result, impossible_evidence};
+use crate::formula::Lit;
+use crate::number::{Chance, Wide};
+use crate::program::{Edge, Program, truth};
+
+/// The chance of `value` given `evidence`, with both sides precise however small they are.
+pub fn chance(program: &mut Program, value: Lit, evidence: Lit, budget: &Budget) -> Result<Chance> {
+    let [value, evidence] = program.normalise([value, evidence], budget)?;
+    Solver::new(program, budget).chance(value, evidence, |chance| chance.yes.min(chance.no))
+}
+
+/// The probability of `value` given `evidence`; 0 if that is below the range of a float.
+pub fn probability(program: &mut Program, value: Lit, evidence: Lit, budget: &Budget) -> Result<f64> {
+    let [value, evidence] = program.normalise([value, evidence], budget)?;
+    Ok(Solver::new(program, budget).chance(value, evidence, as_float)?.probability().min(1.0))
+}
+
+pub fn as_float(chance: Chance) -> Wide {
+    chance.yes.max(Wide::new(1e-305))
+}
+
+impl Solver<'_> {
+    /// A chance whose error is far below `scale` of it.
+    pub fn chance(&mut self, value: Lit, evidence: Lit, scale: fn(Chance) -> Wide) -> Result<Chance> {
+        if evidence == Lit::TRUE
+            && let Some(chance) = flat_chance(self.program, value, self.budget)?
+        {
+            return Ok(chance);
+        }
+        let roots = [value, evidence].map(Edge::Condition);
+        self.climb(&Precision::ALL, |solver| {
+            let joint = solver.joint(&roots[..1 + usize::from(evidence != Lit::TRUE)])?;
+            let weight = |holds| {
+                let rows = joint.rows().filter(|(row, _)| row[0] == truth(holds) && row.get(1) != Some(&truth(false)));
+                rows.map(|(_, weight)| weight).sum::<Wide>()
+            };
+            let (yes, no) = (weight(true), weight(false));
+            match Chance::from_odds(yes, no) {
+                None if joint.lost.is_zero() => Err(impossible_evidence()),
+                chance => Ok(chance.filter(|&chance| is_negligible(joint.lost, scale(chance) * (yes + no)))),
+            }
+        })
+    }
+
+    /// The probability of a condition, however small.
+    pub fn weight(&mut self, condition: Lit) -> Result<Wide> {
+        Ok(self.chance(condition, Lit::TRUE, |chance| chance.yes)?.yes)
+    }
+}
