@@ -31,6 +31,8 @@ pub enum Kind {
     Contradiction,
     /// Conditioning on an event of probability zero.
     ImpossibleEvidence,
+    /// A question on a number whose divisor may be zero.
+    DivisionByZero,
     /// The memory limit was passed.
     Memory,
     /// A fixed limit on size was passed.

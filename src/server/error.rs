@@ -63,7 +63,7 @@ fn raise_engine(error: &Error) -> ! {
         Kind::Binary => ERRCODE_INVALID_BINARY_REPRESENTATION,
         Kind::Corrupt => ERRCODE_DATA_CORRUPTED,
         Kind::Argument | Kind::Contradiction => ERRCODE_INVALID_PARAMETER_VALUE,
-        Kind::ImpossibleEvidence => ERRCODE_DIVISION_BY_ZERO,
+        Kind::ImpossibleEvidence | Kind::DivisionByZero => ERRCODE_DIVISION_BY_ZERO,
         Kind::Memory => ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
         Kind::TooLarge => ERRCODE_PROGRAM_LIMIT_EXCEEDED,
         Kind::Cancelled | Kind::Exhausted => {

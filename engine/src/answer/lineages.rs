@@ -1,54 +1,115 @@
 //! The probability of a lineage that may have comparisons, exactly or within bounds.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use super::load::{Loaded, load};
 use super::plain::to_plain;
 use crate::approx::{self, Goal, Observer, Query};
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::exact::Exact;
-use crate::lineage::Lineage;
+use crate::formula::Lit;
+use crate::lineage::{Builder, Lineage};
 use crate::number::Chance;
+use crate::program::{Edge, Program};
+use crate::random;
 
-fn in_plain_gates<T>(query: Query, budget: &Budget, ask: impl FnOnce(Query) -> Result<T>) -> Result<T> {
-    if !query.value.is_compound() && !query.evidence.is_compound() {
-        return ask(query);
-    }
-    ask(Query {
-        value: Lineage(&to_plain(query.value, budget)?),
-        evidence: Lineage(&to_plain(query.evidence, budget)?),
-    })
+/// The work that a comparison's probability first gets in a ranking, besides some for each byte.
+const FIRST_WORK: u64 = 1 << 24;
+const WORK_PER_BYTE: u64 = 64;
+
+fn is_plain(query: Query) -> bool {
+    !query.value.is_compound() && !query.evidence.is_compound()
 }
 
-pub fn probability(value: Lineage, exact: &mut Exact, budget: &Budget) -> Result<f64> {
-    in_plain_gates(value.into(), budget, |query| exact.probability(query.value, budget))
-}
-
-pub fn both_sides(value: Lineage, exact: &mut Exact, budget: &Budget) -> Result<Chance> {
-    in_plain_gates(value.into(), budget, |query| exact.both_sides(query.value, budget))
-}
-
-pub fn conditional(query: Query, exact: &mut Exact, budget: &Budget) -> Result<f64> {
-    in_plain_gates(query, budget, |query| exact.conditional(query.value, query.evidence, budget))
+/// The program, and its conditions for the value and the evidence.
+fn program_of(query: Query, budget: &Budget) -> Result<(Program, [Lit; 2])> {
+    let mut names = Builder::default();
+    let Loaded { program, conditions, evidence, .. } = load(&[query.value.into()], query.evidence, &mut names, budget)?;
+    Ok((program, [conditions[0], evidence]))
 }
 
 pub fn exact(query: Query, budget: &Budget) -> Result<f64> {
-    in_plain_gates(query, budget, |query| query.exact(budget))
+    if is_plain(query) {
+        return query.exact(budget);
+    }
+    let (mut program, [value, evidence]) = program_of(query, budget)?;
+    random::probability(&mut program, value, evidence, budget)
+}
+
+/// Here and below, `plain` is the working memory for a value that has no comparison.
+#[inline]
+pub fn probability(value: Lineage, plain: &mut Exact, budget: &Budget) -> Result<f64> {
+    if value.is_compound() { exact(value.into(), budget) } else { plain.probability(value, budget) }
+}
+
+pub fn conditional(query: Query, plain: &mut Exact, budget: &Budget) -> Result<f64> {
+    if is_plain(query) { plain.conditional(query.value, query.evidence, budget) } else { exact(query, budget) }
+}
+
+/// The probability and its complement, each with its relative precision.
+pub fn both_sides(value: Lineage, plain: &mut Exact, budget: &Budget) -> Result<Chance> {
+    if !value.is_compound() {
+        return plain.both_sides(value, budget);
+    }
+    let (mut program, [value, evidence]) = program_of(value.into(), budget)?;
+    random::chance(&mut program, value, evidence, budget)
+}
+
+/// Whether `value` and `given` hold together with a positive probability.
+pub(super) fn is_possible(value: Lineage, given: Lineage, budget: &Budget) -> Result<bool> {
+    let (mut program, conditions) = program_of(Query { value, evidence: given }, budget)?;
+    let both = program.and(conditions, budget)?;
+    random::is_possible(&mut program, both, budget)
 }
 
 pub fn approximate(query: Query, goal: Goal, seed: u64, observe: Observer, budget: &Budget) -> Result<f64> {
-    in_plain_gates(query, budget, |query| approx::approximate(query, goal, seed, observe, budget))
+    if is_plain(query) {
+        return approx::approximate(query, goal, seed, observe, budget);
+    }
+    let (mut program, conditions) = program_of(query, budget)?;
+    random::approximate(&mut program, conditions, goal, seed, observe, budget)
 }
 
 pub fn bounds(query: Query, timeout: Duration, observe: Observer, budget: &Budget) -> Result<(f64, f64)> {
-    in_plain_gates(query, budget, |query| approx::bounds(query, timeout, observe, budget))
+    if is_plain(query) {
+        return approx::bounds(query, timeout, observe, budget);
+    }
+    let start = Instant::now();
+    let Some((mut program, conditions)) = budget.within(timeout, |budget| program_of(query, budget))? else {
+        return Ok((0.0, 1.0));
+    };
+    random::bounds(&mut program, conditions, timeout.saturating_sub(start.elapsed()), observe, budget)
 }
 
 pub fn at_least(query: Query, threshold: f64, observe: Observer, budget: &Budget) -> Result<bool> {
-    in_plain_gates(query, budget, |query| approx::at_least(query, threshold, observe, budget))
+    if is_plain(query) {
+        return approx::at_least(query, threshold, observe, budget);
+    }
+    let (mut program, conditions) = program_of(query, budget)?;
+    random::at_least(&mut program, conditions, threshold, observe, budget)
 }
 
+/// The places of the `k` likeliest values, likeliest first.
 pub fn top_k(values: &[Lineage], k: usize, budget: &Budget) -> Result<Vec<usize>> {
-    let plain = values.iter().map(|&value| to_plain(value, budget)).collect::<Result<Vec<_>>>()?;
-    approx::top_k(&Vec::from_iter(plain.iter().map(|value| Lineage(value))), k, budget)
+    let replace = |value: &Lineage| value.is_compound().then(|| as_likely(*value, budget)).transpose();
+    let replacements = values.iter().map(replace).collect::<Result<Vec<_>>>()?;
+    let plain = values.iter().zip(&replacements).map(|(&value, other)| other.as_deref().map_or(value, Lineage));
+    approx::top_k(&budget.collect(plain)?, k, budget)
+}
+
+/// A plain lineage that is as likely: one event if the value is easy, or else gates, which bounds can narrow.
+fn as_likely(value: Lineage, budget: &Budget) -> Result<Vec<u8>> {
+    let solve = |budget: &Budget| Ok(Lineage::nameless_event(exact(value.into(), budget)?).to_vec());
+    match budget.attempt(FIRST_WORK + WORK_PER_BYTE * value.0.len() as u64, solve) {
+        Ok(Some(event)) => Ok(event),
+        Err(error) if !matches!(error.kind(), Kind::TooLarge | Kind::Memory) => Err(error),
+        _ => to_plain(value, budget),
+    }
+}
+
+/// How the exact probability of a lineage with comparisons would be found.
+pub fn method(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
+    let (mut program, [value, _]) = program_of(value.into(), budget)?;
+    random::explain(&mut program, Edge::Condition(value), budget)
 }

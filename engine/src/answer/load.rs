@@ -3,11 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
 use crate::lineage::random::{Comparison, Nested, Node, RandomVariable, for_each_atom};
 use crate::lineage::{Atom, Builder, Distribution, Lineage};
-use crate::program::{Number, Program, Term};
+use crate::program::{Edge, Number, Program, Term};
+use crate::random::may_divide_by_zero;
 
 pub(super) struct Loaded<'a> {
     pub program: Program,
@@ -15,17 +16,23 @@ pub(super) struct Loaded<'a> {
     pub atoms: Vec<Atom<'a>>,
     pub conditions: Vec<Lit>,
     pub numbers: Vec<Number>,
+    pub evidence: Lit,
 }
 
-/// The program of some lineages and random variables. `names` must be empty.
-pub(super) fn load<'a>(values: &[Nested], names: &'a mut Builder, budget: &Budget) -> Result<Loaded<'a>> {
+/// The program for a question on some values, unless they may divide by zero. `names` must be empty.
+pub(super) fn load<'a>(
+    values: &[Nested],
+    given: Lineage,
+    names: &'a mut Builder,
+    budget: &Budget,
+) -> Result<Loaded<'a>> {
     // A choice needs all its outcomes before any is used, so the names have a pass of their own.
     let mut occurrences = Vec::new();
     let note = |atom| {
         budget.grow(&mut occurrences, 1)?;
         names.atom(atom, budget).map(|lit| occurrences.push(lit))
     };
-    for_each_atom(values, note, budget)?;
+    for_each_atom(&[values, &[given.into()]].concat(), note, budget)?;
     let (has_weights, sorted) = (names.has_weights(), names.sorted_atoms(budget)?);
     let mut outcomes = budget.filled(sorted.len(), Lit::FALSE)?;
     let atoms = budget.collect(sorted.enumerate().map(|(outcome, (index, atom))| {
@@ -43,7 +50,29 @@ pub(super) fn load<'a>(values: &[Nested], names: &'a mut Builder, budget: &Budge
             Nested::Variable(x) => numbers.push(loader.variable(x)?),
         }
     }
-    Ok(Loaded { program: loader.program, atoms, conditions, numbers })
+    let (evidence, program) = (loader.lineage(given)?, loader.program);
+    let mut loaded = Loaded { program, atoms, conditions, numbers, evidence };
+    if has_weights {
+        loaded.check_divisors(budget)?;
+    }
+    Ok(loaded)
+}
+
+impl Loaded<'_> {
+    /// The evidence may rule out a zero divisor in the values, but not one of its own.
+    fn check_divisors(&mut self, budget: &Budget) -> Result<()> {
+        let conditions = self.conditions.iter().copied().map(Edge::Condition);
+        let roots = Vec::from_iter(conditions.chain(self.numbers.iter().copied().map(Edge::Number)));
+        if may_divide_by_zero(&mut self.program, &[Edge::Condition(self.evidence)], Lit::TRUE, budget)?
+            || may_divide_by_zero(&mut self.program, &roots, self.evidence, budget)?
+        {
+            return Err(Error::new(Kind::DivisionByZero, "division by zero in some possible world").with_hint(
+                "Rule those worlds out with given => lineage_compare(divisor, '<>', 0), or make the divisor NULL in \
+                 them: nullif(divisor, 0) in plain SQL, or random_case. An average is already NULL over no rows.",
+            ));
+        }
+        Ok(())
+    }
 }
 
 fn add_variables(atoms: &[Atom], program: &mut Program, budget: &Budget) -> Result<()> {

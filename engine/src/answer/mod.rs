@@ -5,12 +5,10 @@ mod lineages;
 mod linear;
 mod load;
 mod plain;
-mod possibility;
 mod rows;
 mod variables;
 
-pub use lineages::{approximate, at_least, both_sides, bounds, conditional, exact, probability, top_k};
+pub use lineages::{approximate, at_least, both_sides, bounds, conditional, exact, method, probability, top_k};
 pub use plain::{atoms_of, decode_plain, equivalent, join_plain, to_plain};
-pub use possibility::support;
 pub use rows::{among, cases, has_value, may_be_many, within_limit};
-pub use variables::{Samples, distribution, mean, quantile, variance};
+pub use variables::{Samples, distribution, mean, quantile, support, variance};

@@ -8,13 +8,18 @@ use crate::lineage::random::{Nested, for_each_atom};
 use crate::lineage::{Atom, Builder, Decoded, Lineage};
 use crate::sat;
 
-/// As [`Builder::join`], with gates in the place of each comparison. `names` must be empty.
-pub fn join_plain<'a>(values: &[Lineage], names: &'a mut Builder, budget: &Budget) -> Result<(Decoded<'a>, Vec<Lit>)> {
+/// As [`Builder::join`], with gates in the place of each comparison. No divisor may be 0 where `given` holds.
+pub fn join_plain<'a>(
+    values: &[Lineage],
+    given: Lineage,
+    names: &'a mut Builder,
+    budget: &Budget,
+) -> Result<(Decoded<'a>, Vec<Lit>)> {
     if !values.iter().any(|value| value.is_compound()) {
         return names.join(values, budget);
     }
     let values = Vec::from_iter(values.iter().copied().map(Nested::from));
-    let Loaded { mut program, atoms, mut conditions, .. } = load(&values, names, budget)?;
+    let Loaded { mut program, atoms, mut conditions, .. } = load(&values, given, names, budget)?;
     let gates = program.lower(&mut conditions, budget)?;
     Ok((Decoded { atoms, gates, root: Lit::FALSE }, conditions))
 }
@@ -24,7 +29,7 @@ pub fn decode_plain<'a>(value: Lineage<'a>, names: &'a mut Builder, budget: &Bud
     if !value.is_compound() {
         return value.decode(budget);
     }
-    let (decoded, roots) = join_plain(&[value], names, budget)?;
+    let (decoded, roots) = join_plain(&[value], Lineage::TRUE, names, budget)?;
     Ok(Decoded { root: roots[0], ..decoded })
 }
 
@@ -48,7 +53,7 @@ pub fn equivalent(a: Lineage, b: Lineage, budget: &Budget) -> Result<bool> {
         return sat::equivalent(a, b, budget);
     }
     let mut names = Builder::ignoring_probabilities();
-    let (mut both, roots) = join_plain(&[a, b], &mut names, budget)?;
+    let (mut both, roots) = join_plain(&[a, b], Lineage::TRUE, &mut names, budget)?;
     let mut stored = |root| {
         both.root = root;
         both.store(budget)

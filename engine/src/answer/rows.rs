@@ -1,6 +1,7 @@
 //! What plain SQL needs of an uncertain number: a row for each value, a condition on its values, and LIMIT.
 
-use super::possibility::{is_possible, support};
+use super::lineages::is_possible;
+use super::variables::support;
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;

@@ -25,7 +25,7 @@ pub fn same_decision(
 ) -> Result<f64> {
     check_threshold(threshold)?;
     let mut builder = Builder::default();
-    let (joined, roots) = join_plain(&[&[decision, evidence], observed].concat(), &mut builder, budget)?;
+    let (joined, roots) = join_plain(&[&[decision, evidence], observed].concat(), evidence, &mut builder, budget)?;
     let mut encoded = roots.clone();
     let circuit = share_gates(joined.encode(&mut encoded, budget)?, &mut encoded, budget)?;
     let mut outcomes = Outcomes::new(circuit, encoded, threshold, budget)?;

@@ -1,10 +1,10 @@
 //! An account of a formula, from the same simplifier and planner that `conf` uses.
 
 use super::summary::summary;
-use crate::answer::{atoms_of, to_plain};
+use crate::answer::{atoms_of, method};
 use crate::budget::Budget;
 use crate::collections::sort;
-use crate::error::{Kind, Result};
+use crate::error::Result;
 use crate::exact::{Plan, Range, Solver, solve_union, sweep};
 use crate::formula::{Circuit, Formula};
 use crate::lineage::random::{Comparison, for_each_atom};
@@ -17,9 +17,6 @@ const PARTS_SHOWN: usize = 10;
 
 /// From this width, a diagram of size two to the width is out of reach.
 const HIGH_WIDTH: usize = 24;
-
-/// The work that it may take to put comparisons in plain gates, only to say how many those are.
-const LOWERING_WORK: u64 = 1 << 24;
 
 fn heading(value: Lineage, decoded: &Decoded, atoms: &[Atom]) -> String {
     let choices = atoms.chunk_by(Atom::excludes).filter(|own| own[0].outcome.is_some()).count();
@@ -36,18 +33,12 @@ fn explain_compound(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
     lines.push(format!("  Comparisons: {}", comparisons.len()));
     for &comparison in comparisons.iter().take(PARTS_SHOWN) {
         let (variables, shared) = count_variables(comparison, budget)?;
-        lines.push(format!("  ->  Compare {}  (variables={variables} repeated={shared})", summary(comparison)?));
+        lines.push(format!("    {}  (variables={variables} repeated={shared})", summary(comparison)?));
     }
     if comparisons.len() > PARTS_SHOWN {
-        lines.push(format!("  ->  {} more", comparisons.len() - PARTS_SHOWN));
+        lines.push(format!("    and {} more", comparisons.len() - PARTS_SHOWN));
     }
-    let size =
-        match budget.attempt(LOWERING_WORK, |budget| Ok(Lineage(&to_plain(value, budget)?).decode(budget)?.gates)) {
-            Ok(Some(gates)) => format!("gates={} edges={}", gates.len(), gates.items().len()),
-            Err(error) if !matches!(error.kind(), Kind::Memory | Kind::TooLarge) => return Err(error),
-            _ => "very large".into(),
-        };
-    lines.push(format!("  In plain gates, as the compilers take it: {size}"));
+    lines.extend(method(value, budget)?.iter().map(|line| format!("  {line}")));
     Ok(lines)
 }
 

@@ -12,6 +12,8 @@ use super::convert;
 use crate::server::encoding::to_server;
 use crate::server::error::raise;
 
+const MOST_NUMERIC_BITS: u64 = 435_411;
+
 #[inline]
 fn check_size(len: usize) {
     if len >= 1 << 30 {
@@ -64,6 +66,13 @@ impl Varlena {
 
     /// A numeric that is exact if a decimal can be, and otherwise what the server's division gives.
     pub fn rational(value: &Rational) -> Self {
+        // Writing out a longer one would take long, and only to fail.
+        let bits =
+            value.small().map_or_else(|| value.to_big().numer().bits().max(value.to_big().denom().bits()), |_| 0);
+        if bits > MOST_NUMERIC_BITS {
+            let message = "a value of this random variable has more than 131072 digits, which is the limit of numeric";
+            raise(PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED, message, Some("Round or scale the values first."));
+        }
         if let Some(text) = Constant::exact_text(value) {
             return Self::numeric(&text);
         }

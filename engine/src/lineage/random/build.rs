@@ -97,8 +97,8 @@ pub fn fold_header(kind: Fold, chunks: &[&[u8]], budget: &Budget) -> Result<Vec<
     }
     let mut deepest = 0;
     for chunk in chunks {
-        budget.spend(chunk.len() / 16)?;
         for term in TermReader::new(chunk) {
+            budget.spend(1)?;
             let Term { when, value } = term?;
             deepest = deepest.max(when.depth()).max(value.depth());
         }

@@ -149,13 +149,13 @@ impl Constant {
         Value::read(self.0[0], &self.0[1..]).expect("a constant is valid").to_rational()
     }
 
-    /// The text of a value, if some decimal is exactly that. It may be longer than a constant can be.
+    /// The text of a value, if a decimal of some thousands of places at most is exactly that.
     pub fn exact_text(value: &Rational) -> Option<String> {
         if let Some(integer) = value.to_i64() {
             return Some(integer.to_string());
         }
         let (numerator, denominator) = value.to_big().into_raw();
-        let places = decimal_places(&denominator)?;
+        let places = Some(&denominator).filter(|it| it.bits() <= 4 * MOST_BITS).and_then(decimal_places)?;
         Some(format!("{}e-{places}", numerator * (BigInt::from(10).pow(places) / denominator)))
     }
 }
