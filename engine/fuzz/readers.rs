@@ -4,20 +4,26 @@ use lineage_engine::budget::{Budget, Limits};
 use lineage_engine::compilers::{self, SddOptions, Source};
 use lineage_engine::error::{Kind, Result};
 use lineage_engine::exact::Exact;
-use lineage_engine::inspect::Picture;
+use lineage_engine::inspect::{Histogram, Picture};
+use lineage_engine::lineage::random::RandomVariable;
 use lineage_engine::lineage::rows::{Connective, Role, row_len, write_row};
 use lineage_engine::lineage::{self, Builder, Lineage, part};
 use lineage_engine::nnf::{Compiled, Models, Stored};
-use lineage_engine::{exchange, network};
+use lineage_engine::{answer, exchange, network};
 
 const FORMULA: &str = r#"$1 = a:0.5 & "b c":.25; ($1 | k=red:0.25) & ~($1 and k=blue:1e-1) OR r(1):1 & !a"#;
+
+const VARIABLE: &str = "sum(10 if a:0.5, -2.5e-1 if k=red:0.25 | b:.25, count(a:0.5, b:.25) if true) * (1 / 3) - \
+    coalesce(max(1 if a:0.5, 7 if c:1e-1), 0) + case(b:.25, trunc(avg(3 if a:0.5, 4 if b:.25)), null)";
+const COMPARISON: &str = "c:0.1 & ~[count(a:0.5, b:.25, [sql_sum(2 if a:0.5, 3 if c:0.1) < 3]) >= 2] | \
+    [min(2 if a:0.5, 5 if b:.25) / 2 <> count(c:0.1, d:0.5)]";
 
 /// Parts the two files of an SDD.
 const VTREE_FOLLOWS: &str = "\n--\n";
 
 type Reader = fn(&[u8], &Budget) -> Result<()>;
 
-pub const READERS: [(&str, Reader); 11] = [
+pub const READERS: [(&str, Reader); 13] = [
     ("lineage text", |input, budget| check_lineage(&lineage::parse(&text(input), budget)?, budget)),
     ("lineage binary", |input, budget| check_lineage(&lineage::from_wire(input, budget)?, budget)),
     ("compiled text", |input, budget| check_circuit(compilers::from_text(&text(input), budget)?, budget)),
@@ -55,6 +61,8 @@ pub const READERS: [(&str, Reader); 11] = [
         let root = builder.add_rows(Connective::Or, [rows], count, budget)?;
         check_lineage(&builder.into_bytes(root, budget)?, budget)
     }),
+    ("random variable text", |input, budget| check_variable(&lineage::parse_variable(&text(input), budget)?, budget)),
+    ("random variable binary", |input, budget| check_variable(&lineage::variable_from_wire(input, budget)?, budget)),
 ];
 
 /// Whether the reader that the first byte picks accepts the rest.
@@ -80,7 +88,7 @@ fn source(budget: &Budget) -> Result<Source> {
 }
 
 fn probability(value: &[u8], budget: &Budget) -> Result<f64> {
-    Exact::default().probability(Lineage(value), budget)
+    answer::probability(Lineage(value), &mut Exact::default(), budget)
 }
 
 /// What was accepted once must be accepted again, so here only the budget may fail.
@@ -92,10 +100,32 @@ fn sure<T>(result: Result<T>) -> Result<T> {
     result
 }
 
+/// Rows that disagree on a name, a division by zero and too many values can be stored, and fail only a question.
+#[track_caller]
+fn asked<T>(result: Result<T>) -> Result<T> {
+    match &result {
+        Err(error) if matches!(error.kind(), Kind::Contradiction | Kind::DivisionByZero | Kind::TooLarge) => result,
+        _ => sure(result),
+    }
+}
+
+fn check_variable(value: &[u8], budget: &Budget) -> Result<()> {
+    let x = RandomVariable(value);
+    assert_eq!(sure(lineage::parse_variable(&sure(lineage::print_variable(x, budget))?, budget))?, value);
+    assert_eq!(sure(lineage::variable_from_wire(&sure(lineage::variable_to_wire(x, budget))?, budget))?, value);
+    let total: f64 = asked(answer::distribution(x, Lineage::TRUE, budget))?.iter().map(|row| row.1).sum();
+    assert!((total - 1.0).abs() < 1e-9, "its probabilities sum to {total}");
+    asked(answer::mean(x, Lineage::TRUE, budget).and(answer::variance(x, Lineage::TRUE, budget)))?;
+    asked(Histogram::new(x, budget))?.to_svg();
+    Ok(())
+}
+
 fn check_lineage(value: &[u8], budget: &Budget) -> Result<()> {
     assert_eq!(sure(lineage::parse(&sure(lineage::print(Lineage(value), budget))?, budget))?, value);
     assert_eq!(sure(lineage::from_wire(&sure(lineage::to_wire(Lineage(value), budget))?, budget))?, value);
-    assert!((0.0..=1.0).contains(&sure(probability(value, budget))?));
+    let p =
+        if Lineage(value).is_compound() { asked(probability(value, budget)) } else { sure(probability(value, budget)) };
+    assert!((0.0..=1.0).contains(&p?));
     sure(Picture::of_lineage(Lineage(value), budget))?.to_svg();
     Ok(())
 }
@@ -146,6 +176,14 @@ pub fn samples() -> Vec<Vec<u8>> {
         let rows = [&value, &other].map(|it| row_of(Lineage(it))).concat();
         let digest = Builder::default().reduce(Connective::Or, [&rows[..]], 2, budget)?;
         samples.extend([rows, digest].map(|rows| (10, [vec![part::VERSION], rows].concat())));
+        let (variable, compound) = (lineage::parse_variable(VARIABLE, budget)?, lineage::parse(COMPARISON, budget)?);
+        samples.extend([
+            (0, COMPARISON.into()),
+            (1, lineage::to_wire(Lineage(&compound), budget)?),
+            (10, [vec![part::VERSION], row_of(Lineage(&compound))].concat()),
+            (11, VARIABLE.into()),
+            (12, lineage::variable_to_wire(RandomVariable(&variable), budget)?),
+        ]);
         let ddnnf = compilers::to_ddnnf(source(budget)?, budget)?;
         let (obdd, dsdnnf) =
             (compilers::to_obdd(source(budget)?, None, budget)?, compilers::to_dsdnnf(source(budget)?, budget)?.0);
