@@ -33,16 +33,16 @@ def flat(db, query):
         "SELECT approx_conf(l, 0), approx_conf(l, 1e-11), approx_conf(l, 1e-11, true, given => '~d:0.1') FROM t",
         "SELECT lower, upper FROM t, conf_bounds(l, '1 min', 'c:0.4')",
         "SELECT conf_at_least(l, 0.43), conf_at_least(l, 0.44) FROM t",
-        "SELECT max(lower), min(upper) FROM t, conf_trace(l, 1e-11)",
-        "SELECT unnest(conf_top_k(k, v, 3)) FROM t, LATERAL (VALUES (1, 'z:0.4'), (2, l), (3, ~l), (4, 'y:.5')) v (k, v)",
+        "SELECT (max(lower) + min(upper)) / 2, min(upper) - max(lower) < 1e-8 FROM t, conf_trace(l, 1e-11)",
+        "SELECT unnest(conf_top_k(k, v, 3)) FROM t, LATERAL (VALUES (1, 'z:.4'), (2, l), (3, ~l), (4, 'y:.5')) v(k, v)",
         "SELECT conf(lineage_or(v)), conf(lineage_and(v)) FROM t, LATERAL (VALUES (l), ('c:0.4'), (l)) v (v)",
         "SELECT conf(lineage_parts_or(part)) FROM (SELECT lineage_or_part(l, event('c', 0.4)) part FROM t) s",
         "SELECT lineage_chance_conf(lineage_chance(l)) FROM t",
         """SELECT conf(reweight(l, '{"a": 0.9, "k": {"y": 0.125}}')) FROM t""",
         *(f"SELECT conf(compile_{kind}(l)) FROM t" for kind in ("sdd", "obdd", "fbdd", "ddnnf", "dsdnnf")),
         "SELECT model_count(compile_sdd(l))::int FROM t",
-        "SELECT posterior, gradient, banzhaf FROM t, influence(l) ORDER BY name, outcome",
-        "SELECT ascii(name), length(outcome), p FROM t, lineage_events(l)",
+        "SELECT posterior, gradient, coalesce(banzhaf, -1) FROM t, influence(l) ORDER BY name, outcome",
+        "SELECT ascii(name), ascii(concat(outcome, '-')), p FROM t, lineage_events(l)",
         "SELECT same_decision_prob(l, '{a:0.5}', 0.5, 'c:0.4') FROM t",
         "SELECT weighted_count(lineage_to_dimacs(l)) FROM t",
         f"SELECT lineage_equivalent(l, '{PLAIN}'), lineage_equivalent(l, 'a:0.75') FROM t",
@@ -66,7 +66,9 @@ def test_shapley_values_of_a_vote(db):
 
 def test_a_comparison_is_drawn_and_explained_as_one_node(db):
     assert "count(3 rows) = 2" in one(db, f"SELECT lineage_dot('{COMPARISON}')")
-    assert "count(3 rows) = 2" in "".join(ElementTree.fromstring(one(db, f"SELECT lineage_svg('{COMPARISON}')")).itertext())
+    assert "count(3 rows) = 2" in "".join(
+        ElementTree.fromstring(one(db, f"SELECT lineage_svg('{COMPARISON}')")).itertext()
+    )
     assert "    count(3 rows) = 2  (variables=3 repeated=2)" in column(db, f"SELECT lineage_explain('{COMPARISON}')")
 
 
@@ -125,8 +127,8 @@ def test_values_survive_a_dump_and_binary_copy(cluster, database, db):
 
 @pytest.mark.parametrize("call", ["count_of(l)", "sum_of(i / 4.0, l)", "avg_of(i::random_variable, l)"])
 def test_workers_give_the_same_comparison(db, call):
-    db.execute("""CREATE TABLE t AS SELECT i, i % 3 AS g, event('e', i % 9000, 0.5) AS l FROM generate_series(1, 30000) i;
-        ANALYZE t""")
+    db.execute("""CREATE TABLE t AS SELECT i, i % 3 AS g, event('e', i % 9000, 0.5) AS l
+        FROM generate_series(1, 30000) i; ANALYZE t""")
     query = f"SELECT md5(lineage_compare({call}, '>', 5000)::text) FROM t GROUP BY g ORDER BY g"
     db.execute(SERIAL)
     serial = rows(db, query)

@@ -32,7 +32,9 @@ struct Generator<'a> {
     random: &'a mut Random,
 }
 
-const RELATIONS: [(&str, fn(Ordering) -> bool); 6] = [
+type Admits = fn(Ordering) -> bool;
+
+const RELATIONS: [(&str, Admits); 6] = [
     ("<", Ordering::is_lt),
     ("<=", Ordering::is_le),
     ("=", Ordering::is_eq),
