@@ -256,7 +256,7 @@ impl Compiler<'_, '_> {
             roots.dedup();
         }
         let pivot = if self.solver.depth >= DEEPEST {
-            Pivot::Variable(self.solver.commonest_variable(&roots)?)
+            Pivot::Variable(self.solver.topmost_variable(&roots)?)
         } else if rows.len() == 1 {
             return self.solve_rows(&items, &roots, key);
         } else {

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::links::Links;
+use super::links::{Links, Marks};
 use super::solver::Solver;
 use crate::collections::{Lists, sort_by_key};
 use crate::error::Result;
@@ -52,7 +52,7 @@ impl Solver<'_> {
         let order = self.walk.nodes(program, rows.iter().flatten().flatten().copied(), budget)?;
         let roots = || rows.iter().zip(0u32..).flat_map(|(own, row)| own.iter().flatten().map(move |&it| (it, row)));
         marks.reset(program, budget)?;
-        let claim = |marks: &mut super::links::Marks, child, row| {
+        let claim = |marks: &mut Marks, child, row| {
             let mark = if marks.get(program, child).is_none_or(|mark| mark == row) { row } else { SHARED };
             marks.set(program, child, mark);
         };
@@ -120,8 +120,23 @@ impl Solver<'_> {
         self.commonest_variable(&members).map(Pivot::Variable)
     }
 
+    /// A variable of the last node that has one. Branching on such takes a deep nest apart level by level.
+    pub fn topmost_variable(&mut self, roots: &[Child]) -> Result<usize> {
+        let nodes = self.walk.nodes(self.program, roots.iter().copied(), self.budget)?;
+        let variable = nodes.iter().rev().find_map(|&index| {
+            let mut found = None;
+            self.program.node(index as usize).for_each_child(|child| {
+                if let Child::Outcome(outcome) = child {
+                    found = Some(self.program.variables.variable_of(outcome));
+                }
+            });
+            found
+        });
+        Ok(variable.expect("a node has a variable beneath it"))
+    }
+
     /// The variable that most edges beneath `roots` lead to; of several, one that tends to halve a chain.
-    pub fn commonest_variable(&mut self, roots: &[Child]) -> Result<usize> {
+    fn commonest_variable(&mut self, roots: &[Child]) -> Result<usize> {
         let program = &*self.program;
         let mut uses = Vec::new();
         let mut count = |child| {
