@@ -7,6 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::links::Links;
+use super::pivot::MOST_ROOTS;
 use super::solver::Solver;
 use super::states::{Item, Monoid};
 use crate::error::Result;
@@ -144,12 +145,20 @@ impl Solver<'_> {
     fn entangled(&mut self, top: &Top, items: &[Item]) -> Result<Vec<bool>> {
         let links = Links::of(self.program, items.iter().map(|item| item.children()), &mut self.marks, self.budget)?;
         let mut has_numbers = self.budget.filled(links.components, false)?;
+        let mut sizes = self.budget.filled(links.components, 0)?;
         for (item, &label) in items.iter().zip(&links.labels) {
+            sizes[label as usize] += 1;
             has_numbers[label as usize] |= top.monoids[item.slot as usize] != Monoid::Any
                 || !self.booleans.includes(self.program, item.when, self.budget)?;
         }
-        let contacts = links.contacts.iter().zip(&links.labels);
-        let contacts = contacts.map(|(&contacts, &label)| if has_numbers[label as usize] { contacts } else { 0 });
+        let contacts_among = |fewest: usize| {
+            let all = links.contacts.iter().zip(&links.labels).map(|(&contacts, &label)| (contacts, label as usize));
+            let (has_numbers, sizes) = (&has_numbers, &sizes);
+            all.map(move |(contacts, label)| if has_numbers[label] && sizes[label] >= fewest { contacts } else { 0 })
+        };
+        // A component of a few items can be a question of its own, so the large ones come first.
+        let is_any_large = contacts_among(MOST_ROOTS).any(|own| own > FEW_CONTACTS);
+        let contacts = contacts_among(if is_any_large { MOST_ROOTS } else { 0 });
         let most = contacts.clone().max().unwrap_or(0);
         let is_enough = |&limit: &u32| contacts.clone().filter(|&own| own > limit).count() <= MOST_LIFTED;
         let limit = [FEW_CONTACTS, FEW_CONTACTS.max(most / 2)].into_iter().find(is_enough).unwrap_or(most);
