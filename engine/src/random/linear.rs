@@ -1,11 +1,12 @@
 //! Moments that need no structure among the rows: a mean from each row's probability, and a variance from the pairs of
 //! rows that share a variable.
 
+use super::boolean::flat_chance;
 use super::solver::{Precision, Solver, is_negligible};
 use crate::collections::Lists;
 use crate::error::Result;
 use crate::formula::Lit;
-use crate::number::{Double, Wide};
+use crate::number::{Chance, Double, Wide};
 use crate::program::{Child, Edge, Fold, Node, Number, Operator, Term, truth};
 
 /// What linearity leaves of a number: `factor * x` where `when` holds.
@@ -81,7 +82,37 @@ impl Solver<'_> {
         Ok(total.to_f64().max(0.0))
     }
 
+    /// The rows of a join: each is some outcomes, and they agree on those that they share, or exclude one another.
+    fn covariance_of_conjunctions(&self, rows: [Lit; 2]) -> Result<Option<f64>> {
+        let program = &*self.program;
+        let chances = (flat_chance(program, rows[0], self.budget)?, flat_chance(program, rows[1], self.budget)?);
+        let (Some(first), Some(second)) = chances else { return Ok(None) };
+        if rows.iter().any(|row| row.is_constant()) {
+            return Ok(Some(0.0));
+        }
+        let [a, b] = rows.each_ref().map(|row| match row.is_gate().then(|| program.node(row.index())) {
+            Some(Node::And(inputs)) => inputs,
+            _ => std::slice::from_ref(row),
+        });
+        let variable = |lit: &Lit| program.variables.variable_of(lit.index());
+        let (mut shared, mut both) = (Chance::CERTAIN, first.yes);
+        for &lit in b {
+            match a.binary_search_by_key(&variable(&lit), variable).map(|place| a[place]) {
+                Err(_) => both *= program.variables.chance(lit).yes,
+                Ok(other) if other == lit => shared = shared.and(program.variables.chance(lit)),
+                Ok(other) if other == !lit || !other.is_negated() && !lit.is_negated() => {
+                    return Ok(Some(-(first.yes * second.yes).to_f64()));
+                }
+                Ok(_) => return Ok(None),
+            }
+        }
+        Ok(Some((both * shared.no).to_f64()))
+    }
+
     fn covariance(&mut self, a: Lit, b: Lit) -> Result<f64> {
+        if let Some(covariance) = self.covariance_of_conjunctions([a, b].map(Lit::positive))? {
+            return Ok(if a.is_negated() == b.is_negated() { covariance } else { -covariance });
+        }
         self.climb(&Precision::ALL, |solver| {
             let joint = solver.joint(&[a, b].map(Edge::Condition))?;
             let p = |a, b| joint.rows().filter(|row| row.0 == [truth(a), truth(b)]).map(|row| row.1).sum::<Wide>();

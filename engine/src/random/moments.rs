@@ -54,6 +54,13 @@ impl Spread {
 
 impl Solver<'_> {
     pub fn moment(&mut self, x: Number, given: Lit, is_zero_elsewhere: bool, moment: Moment) -> Result<Option<f64>> {
+        if let Some(Node::Arithmetic(rest, Operator::Multiply, factor)) = self.program.node_of(x)
+            && let Some(factor) = self.program.value(factor).map(Rational::to_f64)
+            && !matches!(self.program.node_of(rest), Some(Node::Arithmetic(_, Operator::Multiply, _)))
+        {
+            let scale = |result| if moment == Moment::Mean { result * factor } else { result * factor * factor };
+            return Ok(self.moment(rest, given, is_zero_elsewhere, moment)?.map(scale));
+        }
         let whole = |solver: &mut Solver| Ok(solver.spread(x, given, moment)?.get(moment));
         let by_rows = |solver: &mut Solver| solver.mean_by_rows(x, given, is_zero_elsewhere);
         let by_pairs = |solver: &mut Solver| solver.variance_of_sum(x, given);
@@ -61,7 +68,7 @@ impl Solver<'_> {
             self.program.node_of(x),
             Some(Node::Fold(Fold::Sum, _) | Node::Case(..) | Node::Arithmetic(_, Operator::Multiply, _))
         );
-        let allowance = 4 * self.linear_work([Child::of_number(x), Child::of_condition(given)])?;
+        let allowance = 2 * self.linear_work([Child::of_number(x), Child::of_condition(given)])?;
         match moment {
             Moment::Mean if is_linear && is_zero_elsewhere => self.race(allowance, &[&by_rows, &whole]),
             Moment::Mean if is_linear => self.race(allowance, &[&whole, &by_rows]),
