@@ -17,6 +17,9 @@ const FEW_ROWS: usize = 32;
 /// The most pairs of rows that one product may go through.
 const MOST_PAIRS: usize = 1 << 30;
 
+/// The most multiplications of single numbers that may be left of one product: minutes of work.
+const MOST_PRODUCTS: usize = 1 << 39;
+
 pub trait Algebra {
     type Cell: Clone;
 
@@ -286,8 +289,17 @@ impl<A: Algebra> Evaluator<'_, A> {
         let Some((&first, rest)) = left.split_first() else {
             return self.leaf([(States::EMPTY, Wide::ONE)].into_iter());
         };
-        let first = std::mem::take(&mut tables[first]);
-        rest.iter().try_fold(first, |all, &index| self.times(&all, &std::mem::take(&mut tables[index])))
+        let mut all = std::mem::take(&mut tables[first]);
+        let mut to_come: usize = rest.iter().map(|&index| shape(&tables[index]).0).sum();
+        for &index in rest {
+            // The product does not shrink, so this much work at least is left.
+            if to_come.saturating_mul(shape(&all).0) > MOST_PRODUCTS {
+                return Err(too_large());
+            }
+            to_come -= shape(&tables[index]).0;
+            all = self.times(&all, &std::mem::take(&mut tables[index]))?;
+        }
+        Ok(all)
     }
 
     fn times(&mut self, a: &Table<A::Cell>, b: &Table<A::Cell>) -> Result<Table<A::Cell>> {
