@@ -70,6 +70,11 @@ impl Parts {
         Ok(())
     }
 
+    /// The nearest to `x` between the least and the greatest sum.
+    pub fn clamp(&self, x: f64) -> f64 {
+        x.clamp(self.origin + self.range[0], self.origin + self.range[1])
+    }
+
     pub fn deviation(&self) -> f64 {
         self.variance.sqrt()
     }

@@ -101,7 +101,7 @@ impl Solver<'_> {
         loop {
             let smoothed = Smoothed::new(&parts, blur, TOLERANCE * eps * mass, excluded, budget)?;
             let near = smoothed.inverse(q.clamp(eps / 4.0, 1.0 - eps / 4.0) * mass, budget)?;
-            let near = Rational::from_f64(near).ok_or_else(too_large)?;
+            let near = Rational::from_f64(parts.clamp(near)).ok_or_else(too_large)?;
             let on_grid = |unit| [Rational::floor, Rational::ceil].map(|round| &round(&(&near / unit)) * unit);
             for value in grid.as_ref().map_or([near.clone(), near.clone()], |grid| on_grid(&grid.unit)) {
                 let x = value.to_f64();
