@@ -76,16 +76,14 @@ EXPLAIN (COSTS OFF) SELECT conf() FROM r;
 RESET ALL;
 
 -- What has no meaning is refused.
-SELECT k, conf() FROM r GROUP BY k HAVING count(*) > 1;
-SELECT conf() FROM (SELECT k, sum(amount) FROM r GROUP BY k) q WHERE sum > 1;
-SELECT conf() FROM (SELECT rank() OVER (ORDER BY id) FROM r) q WHERE rank = 1;
-SELECT conf() FROM (SELECT * FROM r LIMIT 1) q;
-SELECT conf() FROM (SELECT DISTINCT ON (k) * FROM r) q;
+SELECT k, conf() FROM r GROUP BY k HAVING stddev(amount) > 1;
+SELECT conf() FROM (SELECT k, sum(amount) FROM r GROUP BY ROLLUP (k)) q WHERE sum > 1;
+SELECT conf() FROM (SELECT lag(id) OVER (ORDER BY id) FROM r) q WHERE lag = 1;
+SELECT conf() FROM (SELECT * FROM r LIMIT (SELECT count(*) FROM s)) q;
+SELECT DISTINCT ON (k) id, conf() FROM r;
 WITH RECURSIVE w AS (SELECT id FROM r UNION SELECT id + 1 FROM w WHERE id < 3) SELECT conf() FROM w;
-SELECT conf() FROM c WHERE k = (SELECT max(k) FROM r);
-SELECT EXISTS (SELECT FROM s), conf() FROM r;
+SELECT ARRAY(SELECT k FROM s), conf() FROM r;
 SELECT conf() FROM r NATURAL JOIN s;
-SELECT conf() FROM (SELECT k FROM r EXCEPT ALL SELECT k FROM s) q;
 SELECT conf() FROM r LEFT JOIN s ON random() < 0.5;
 SELECT id, conf() FROM r FOR UPDATE;
 DELETE FROM r WHERE conf() < 0.5;
@@ -107,6 +105,7 @@ SELECT (lineage_classify(query)).* FROM unnest(ARRAY[
   'SELECT FROM x JOIN xy USING (a) UNION SELECT FROM xy JOIN y USING (b)',
   'WITH j AS (SELECT a FROM x JOIN xy USING (a)) SELECT conf() FROM j, xy, y WHERE y.b = xy.a',
   'SELECT conf() FROM x, y WHERE a < b',
+  'SELECT conf() FROM x HAVING count(*) > 1',
   'SELECT conf() FROM x WHERE NOT EXISTS (SELECT FROM y)']) query;
 SELECT lineage_classify('DROP TABLE x');
 SET client_min_messages = warning;

@@ -175,6 +175,14 @@ pub struct SortKey {
     pub value: Expr,
     /// If the query says; otherwise ascending, as the type usually is.
     pub ordering: Option<Handle>,
+    /// What that amounts to, if it is the usual order of numbers.
+    pub direction: Option<Direction>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Direction {
+    pub is_descending: bool,
+    pub has_nulls_first: bool,
 }
 
 /// Gives each row aggregates of other rows in its partition: the window functions that rules make.
@@ -326,7 +334,7 @@ impl Source {
 
 impl SortKey {
     pub fn usual(value: Expr) -> Self {
-        Self { value, ordering: None }
+        Self { value, ordering: None, direction: None }
     }
 }
 

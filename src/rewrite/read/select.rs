@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 
-use lineage_plan::{Column, Definition, Error, Expr, Frame, Limit, Rel, Result, Sort, SortKey, Window};
-use pgrx::pg_sys::{LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
+use lineage_plan::{Column, Definition, Direction, Error, Expr, Frame, Limit, Rel, Result, Sort, SortKey, Window};
+use pgrx::pg_sys::{self, LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
 
 use super::grouping::Merging;
 use super::worlds::{Worlds, constant_limit};
 use super::{Reader, Rows};
-use crate::rewrite::marker::Marker;
+use crate::rewrite::marker::{Marker, is_built_in};
 use crate::server::tree::{Expr as Node, P, items, level_of, text_of};
 
 /// The column of each target that has one so far, by its number.
@@ -90,7 +90,7 @@ impl Reader<'_> {
                 } else {
                     self.target(target, targets, definitions)?.into()
                 };
-                Ok(SortKey { value, ordering: Some(self.parts.add(clause)) })
+                Ok(self.sort_key(value, clause))
             };
             items(clauses).into_iter().map(&mut key).collect()
         };
@@ -104,11 +104,19 @@ impl Reader<'_> {
         Ok(Frame { template: self.parts.add(template), arguments, partition, order })
     }
 
+    fn sort_key(&mut self, value: Expr, clause: P<SortGroupClause>) -> SortKey {
+        // SAFETY: a catalog lookup of an operator that exists.
+        let name = || text_of(unsafe { pg_sys::get_opname(clause.sortop) });
+        let is_usual = clause.sortop != pg_sys::InvalidOid && is_built_in(clause.sortop);
+        let direction =
+            is_usual.then(|| Direction { is_descending: name() == c">", has_nulls_first: clause.nulls_first });
+        SortKey { value, ordering: Some(self.parts.add(clause)), direction }
+    }
+
     /// Applies ORDER BY and DISTINCT ON.
     pub(super) fn sorted(&mut self, query: P<Query>, mut rel: Rel, targets: &Targets) -> Rows {
         let mut keys = |clauses: *mut List| {
-            let key =
-                |it| SortKey { value: targets[&query.target_of(it).resno].into(), ordering: Some(self.parts.add(it)) };
+            let key = |it| self.sort_key(targets[&query.target_of(it).resno].into(), it);
             items(clauses).into_iter().map(key).collect::<Vec<_>>()
         };
         let order = keys(query.sortClause);

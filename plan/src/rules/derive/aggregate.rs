@@ -140,7 +140,10 @@ impl Deriver<'_> {
             if matches!(aggregate.groups, Groups::Sets(_)) {
                 return Err(GROUPING_SETS);
             }
-            let keys = aggregate.keys.iter().map(|key| SortKey { value: key.value.clone(), ordering: key.grouping });
+            let keys = aggregate
+                .keys
+                .iter()
+                .map(|key| SortKey { ordering: key.grouping, ..SortKey::usual(key.value.clone()) });
             let partition = keys.chain([SortKey::usual(value.clone())]).collect();
             row = vec![self.once_for_peers(&mut input.rel, partition, row, filter.take()).into()];
         }
@@ -152,7 +155,7 @@ impl Deriver<'_> {
         };
         let mut dictionary = None;
         if let Some(text) = value.take_if(|_| of.needs_dictionary()) {
-            let rank = Expr::from(self.rank_by(&mut input.rel, text.clone()));
+            let rank = Expr::from(self.rank_by(&mut input.rel, vec![SortKey::usual(text.clone())]));
             dictionary = Some(add(Aggregator::Dictionary, vec![rank.clone(), Random::Text.of([text])], &filter, self));
             value = Some(rank);
         }
@@ -216,11 +219,10 @@ impl Deriver<'_> {
         once
     }
 
-    /// A column of numbers that are in the order of a value.
-    fn rank_by(&mut self, rel: &mut Rel, value: Expr) -> Column {
+    /// A column of numbers that are in the order of some keys, and equal where those are.
+    pub(super) fn rank_by(&mut self, rel: &mut Rel, order: Vec<SortKey>) -> Column {
         let rank = self.columns.add(c"rank");
-        let (order, aggregations) =
-            (vec![SortKey::usual(value)], vec![Aggregation::new(rank, Aggregator::DenseRank, Vec::new())]);
+        let aggregations = vec![Aggregation::new(rank, Aggregator::DenseRank, Vec::new())];
         rel.update(|input| Over { input, partition: Vec::new(), order, span: Span::Whole, aggregations }.into());
         rank
     }

@@ -115,11 +115,11 @@ impl Deriver<'_> {
                 let (mut table, whole) = (Rel::default(), variable.value.clone());
                 let number = self.add_cases(&mut table, variable, rows.lineage(), column, None);
                 let passing = self.summarise(rows, table, Aggregator::Array, vec![number.into()], Some(test));
-                Ok(Random::Among.of([whole, rows.lineage(), passing]))
+                Ok(Random::Among.of([whole, rows.lineage(), passing.into()]))
             }
             Err(several) => {
                 let table = self.combinations(rows, several);
-                Ok(self.summarise(rows, table.rel, Aggregator::AnyRow, table.factors, Some(test)))
+                Ok(self.summarise(rows, table.rel, Aggregator::AnyRow, table.factors, Some(test)).into())
             }
         }
     }
@@ -132,13 +132,13 @@ impl Deriver<'_> {
         function: Aggregator,
         arguments: Vec<Expr>,
         filter: Option<Expr>,
-    ) -> Expr {
+    ) -> Column {
         let [result, column] = [c"cases"; 2].map(|label| self.columns.add(label));
         let aggregation = Aggregation { filter, ..Aggregation::new(result, function, arguments) };
         let total = Aggregate { groups: Groups::Total, ..Aggregate::merging(table, Vec::new(), vec![aggregation]) };
         let subquery = Subquery { rows: total.into(), quantifier: Quantifier::Scalar(result.into()) };
         rows.rel.update(|rel| rel.define(column, Expr::Subquery(Box::new(subquery))));
-        column.into()
+        column
     }
 }
 

@@ -11,6 +11,7 @@ mod aggregate;
 mod cases;
 mod conditions;
 mod outer_join;
+mod pairs;
 mod ranking;
 mod set_operation;
 mod variables;

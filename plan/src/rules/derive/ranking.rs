@@ -35,33 +35,44 @@ fn values(keys: &mut [SortKey]) -> impl Iterator<Item = &mut Expr> {
 impl Deriver<'_> {
     pub(super) fn sort(&mut self, mut sort: Sort, place: Place) -> Result<Derived> {
         let mut rows = self.derive(std::mem::take(&mut sort.input), place)?;
-        if place == Place::Beneath && sort.distinct_on.is_empty() && sort.order.iter().any(|it| self.varies(&it.value))
-        {
+        let picks_in_each_world = place == Place::Beneath && !sort.distinct_on.is_empty();
+        self.make_data(&mut rows, values(&mut sort.distinct_on).collect())?;
+        if place == Place::Outer {
+            self.make_data(&mut rows, values(&mut sort.order).collect())?;
+        } else if picks_in_each_world {
+            self.prepare_order(&mut rows, &mut sort.order)?;
+        }
+        if picks_in_each_world && !self.is_one_order(&rows, &sort.order) {
+            self.keep_first(&mut rows, sort.distinct_on, sort.order)?;
             return Ok(rows);
         }
-        self.make_data(&mut rows, values(&mut sort.order).chain(values(&mut sort.distinct_on)).collect())?;
-        if sort.distinct_on.is_empty() || rows.factors.is_empty() || place == Place::Outer && sort.ranks_by_lineage {
-            return Ok(Derived { rel: Rel::Sort(Box::new(Sort { input: rows.rel, ..sort })), ..rows });
-        }
-        if place == Place::Outer {
+        if !sort.distinct_on.is_empty() && !rows.factors.is_empty() && !sort.ranks_by_lineage {
             return Error::refuse(
                 "DISTINCT ON over uncertain rows, beside conf()",
                 "Put it in a subquery, where it picks among each world's rows.",
             );
         }
-        self.keep_first(&mut rows, sort.distinct_on, sort.order);
-        Ok(rows)
+        // An order that differs from world to world is of use only to a LIMIT, which has its own copy.
+        if sort.order.iter().any(|key| self.varies(&key.value)) {
+            return Ok(rows);
+        }
+        Ok(Derived { rel: Rel::Sort(Box::new(Sort { input: rows.rel, ..sort })), ..rows })
+    }
+
+    /// Whether every world has the same rows, in the same order.
+    fn is_one_order(&self, rows: &Derived, order: &[SortKey]) -> bool {
+        rows.factors.is_empty() && !order.iter().any(|key| self.varies(&key.value))
     }
 
     pub(super) fn limit(&mut self, mut limit: Limit, place: Place) -> Result<Derived> {
         let mut order = if place == Place::Beneath { order_of(&limit.input).to_vec() } else { Vec::new() };
         let mut rows = self.derive(std::mem::take(&mut limit.input), place)?;
-        self.make_data(&mut rows, values(&mut order).collect())?;
-        if place == Place::Outer || rows.factors.is_empty() {
+        self.prepare_order(&mut rows, &mut order)?;
+        if place == Place::Outer || self.is_one_order(&rows, &order) {
             return Ok(Derived { rel: Rel::Limit(Box::new(Limit { input: rows.rel, ..limit })), ..rows });
         }
         if limit.keeps_one_row {
-            self.keep_first(&mut rows, Vec::new(), order);
+            self.keep_first(&mut rows, Vec::new(), order)?;
             return Ok(rows);
         }
         if limit.offset.iter().chain(&limit.count).any(|it| !it.is_pure()) {
@@ -72,17 +83,20 @@ impl Deriver<'_> {
         }
         if let (true, Some(count)) = (limit.keeps_a_row, &limit.count) {
             let span = if limit.with_ties { Span::Ahead } else { Span::Earlier };
-            let before = self.count_before(&mut rows, Vec::new(), order, span);
+            let before = self.count_before(&mut rows, Vec::new(), order, span)?;
             let rank = rows.column_for(successor(before.into()), self.columns.add(c"rank"));
             let is_kept = Random::Compare(Comparison::AtMost).of([rank.into(), count.clone()]);
             let is_kept = rows.column_for(is_kept, self.columns.add(c"is kept"));
             rows.factors.push(is_kept.into());
             return Ok(rows);
         }
-        let ahead = limit.with_ties.then(|| self.count_before(&mut rows, Vec::new(), order.clone(), Span::Ahead));
+        let ahead = limit
+            .with_ties
+            .then(|| self.count_before(&mut rows, Vec::new(), order.clone(), Span::Ahead))
+            .transpose()?;
         let before = match ahead {
             Some(ahead) if limit.offset.is_none() => ahead,
-            _ => self.count_before(&mut rows, Vec::new(), order, Span::Earlier),
+            _ => self.count_before(&mut rows, Vec::new(), order, Span::Earlier)?,
         };
         let [offset, count] = [limit.offset, limit.count].map(|it| it.unwrap_or(Function::Integer(None).of([])));
         let is_kept = Random::Limit.of([before.into(), ahead.unwrap_or(before).into(), offset, count]);
@@ -95,12 +109,15 @@ impl Deriver<'_> {
         let mut rows = self.derive(std::mem::take(&mut window.input), place)?;
         let is_rank = |call: &mut Definition| matches!(call.value, Expr::Call(Function::Rank(..), _));
         let ranks: Vec<Definition> = window.calls.extract_if(.., is_rank).collect();
-        let mut rel = Rel::Window(Box::new(window));
-        self.make_data(&mut rows, rel.expressions_mut())?;
-        let Rel::Window(mut window) = rel else { unreachable!("it was just made") };
+        if !window.calls.is_empty() {
+            let mut rel = Rel::Window(Box::new(window));
+            self.make_data(&mut rows, rel.expressions_mut())?;
+            let Rel::Window(certain) = rel else { unreachable!("it was just made") };
+            window = *certain;
+        }
         for Definition { column, value } in ranks {
             let Expr::Call(Function::Rank(ranking, frame, of), _) = value else { continue };
-            let before = self.rank(&mut rows, ranking, window.frames[frame].clone());
+            let before = self.rank(&mut rows, ranking, window.frames[frame].clone())?;
             let rank = rows.column_for(successor(before), self.columns.like(column));
             self.variables.insert(column, Variable::new(rank.into(), of));
         }
@@ -111,33 +128,44 @@ impl Deriver<'_> {
             return Err(Error::OTHER_WINDOW);
         }
         window.input = rows.rel;
-        Ok(Derived { rel: Rel::Window(window), ..rows })
+        Ok(Derived { rel: Rel::Window(Box::new(window)), ..rows })
     }
 
     /// One less than a row's rank.
-    fn rank(&mut self, rows: &mut Derived, ranking: Ranking, Frame { partition, order, .. }: Frame) -> Expr {
-        match ranking {
-            Ranking::RowNumber => self.count_before(rows, partition, order, Span::Earlier).into(),
+    fn rank(&mut self, rows: &mut Derived, ranking: Ranking, frame: Frame) -> Result<Expr> {
+        let Frame { mut partition, mut order, .. } = frame;
+        self.make_data(rows, values(&mut partition).collect())?;
+        self.prepare_order(rows, &mut order)?;
+        Ok(match ranking {
+            Ranking::RowNumber => self.count_before(rows, partition, order, Span::Earlier)?.into(),
             _ if order.is_empty() => Expr::integer(0),
-            Ranking::Rank => self.count_before(rows, partition, order, Span::Ahead).into(),
+            Ranking::Rank => self.count_before(rows, partition, order, Span::Ahead)?.into(),
             Ranking::DenseRank => {
+                self.make_data(rows, values(&mut order).collect())?;
                 let peers = [partition.clone(), order.clone()].concat();
                 let once = self.once_for_peers(&mut rows.rel, peers, rows.factors.clone(), None);
                 let factors = std::mem::replace(&mut rows.factors, vec![once.into()]);
-                let count = self.count_before(rows, partition, order, Span::Ahead);
+                let count = self.count_before(rows, partition, order, Span::Ahead)?;
                 rows.factors = factors;
                 count.into()
             }
-        }
+        })
     }
 
     /// The first row needs no count, and so stays a formula of plain gates.
-    fn keep_first(&mut self, rows: &mut Derived, partition: Vec<SortKey>, order: Vec<SortKey>) {
-        let any = self.aggregate_before(rows, Aggregator::AnyRow, partition, order, Span::Earlier);
+    fn keep_first(&mut self, rows: &mut Derived, partition: Vec<SortKey>, order: Vec<SortKey>) -> Result<()> {
+        let any = self.aggregate_before(rows, Aggregator::AnyRow, partition, order, Span::Earlier)?;
         rows.factors.push(Function::Negate.of([any.into()]));
+        Ok(())
     }
 
-    fn count_before(&mut self, rows: &mut Derived, partition: Vec<SortKey>, order: Vec<SortKey>, span: Span) -> Column {
+    fn count_before(
+        &mut self,
+        rows: &mut Derived,
+        partition: Vec<SortKey>,
+        order: Vec<SortKey>,
+        span: Span,
+    ) -> Result<Column> {
         self.aggregate_before(rows, Aggregator::Random(Fold::Count), partition, order, span)
     }
 
@@ -148,12 +176,15 @@ impl Deriver<'_> {
         partition: Vec<SortKey>,
         mut order: Vec<SortKey>,
         span: Span,
-    ) -> Column {
-        let (lineage, column) =
-            (Expr::from(rows.column_for(rows.lineage(), self.columns.add(c"lineage"))), self.columns.add(c"before"));
-        order.extend((span == Span::Earlier).then(|| SortKey::usual(lineage.clone())));
-        let aggregations = vec![Aggregation::new(column, function, vec![lineage])];
+    ) -> Result<Column> {
+        let lineage = rows.column_for(rows.lineage(), self.columns.add(c"lineage"));
+        order.extend((span == Span::Earlier).then(|| SortKey::usual(lineage.into())));
+        if order.iter().any(|key| self.varies(&key.value)) {
+            return self.aggregate_pairs(rows, function, lineage, (partition, order), span);
+        }
+        let column = self.columns.add(c"before");
+        let aggregations = vec![Aggregation::new(column, function, vec![lineage.into()])];
         rows.rel.update(|input| Over { input, partition, order, span, aggregations }.into());
-        column
+        Ok(column)
     }
 }

@@ -104,7 +104,7 @@ impl Deriver<'_> {
 
     fn copies(&mut self, kind: SetKind, union: Union, sides: [Column; 2], roles: &[Role]) -> Derived {
         let key = |(&column, role): (&Column, &Role)| match *role {
-            Role::Key(grouping) => Some(SortKey { value: column.into(), ordering: Some(grouping) }),
+            Role::Key(grouping) => Some(SortKey { ordering: Some(grouping), ..SortKey::usual(column.into()) }),
             Role::Lineage | Role::Bookkeeping => None,
         };
         let partition = union.columns.iter().zip(roles).filter_map(key).collect();

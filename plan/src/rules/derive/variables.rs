@@ -190,6 +190,6 @@ impl Deriver<'_> {
         let arguments = self.take_variables(rows, &mut call)?;
         let table = self.combinations(rows, arguments);
         let lineage = table.lineage();
-        Ok(self.summarise(rows, table.rel, crate::Aggregator::Random(Fold::Max), vec![call, lineage], None))
+        Ok(self.summarise(rows, table.rel, crate::Aggregator::Random(Fold::Max), vec![call, lineage], None).into())
     }
 }
