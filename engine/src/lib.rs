@@ -1,5 +1,6 @@
 //! Probability and knowledge compilation for Boolean lineage.
 
+pub mod answer;
 pub mod approx;
 pub mod budget;
 pub mod classify;
@@ -15,6 +16,8 @@ pub mod network;
 pub mod nnf;
 pub mod number;
 pub mod order;
+pub mod program;
+pub mod random;
 pub mod sat;
 pub mod sdd;
 mod serial;

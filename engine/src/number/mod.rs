@@ -1,13 +1,23 @@
-//! Probabilities that keep their relative precision near 0 and near 1.
+//! Probabilities that keep their relative precision near 0 and near 1, and exact values.
 
 mod chance;
+mod counts;
+mod double;
+mod grid;
 mod interval;
+mod operations;
 mod packed;
+mod rational;
 mod wide;
 
 pub use chance::Chance;
+pub use counts::Counts;
+pub use double::Double;
+pub use grid::Grid;
 pub use interval::Interval;
+pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;
+pub use rational::Rational;
 pub use wide::Wide;
 
 use crate::error::{Error, Result};

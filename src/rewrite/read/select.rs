@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
-use lineage_plan::{Column, Definition, Error, Expr, Frame, Limit, Rel, Result, Sort, SortKey, Window};
-use pgrx::pg_sys::{self, Const, LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
+use lineage_plan::{Column, Definition, Direction, Error, Expr, Frame, Limit, Rel, Result, Sort, SortKey, Window};
+use pgrx::pg_sys::{self, LimitOption, List, Query, SortGroupClause, TargetEntry, WindowClause};
 
 use super::grouping::Merging;
+use super::worlds::{Worlds, constant_limit};
 use super::{Reader, Rows};
-use crate::rewrite::marker::Marker;
+use crate::rewrite::marker::{Marker, is_built_in};
 use crate::server::tree::{Expr as Node, P, items, level_of, text_of};
 
 /// The column of each target that has one so far, by its number.
@@ -30,7 +31,7 @@ impl Reader<'_> {
             }
             self.start_grouping(query, std::mem::take(&mut rel), merging)?;
             if merging != Merging::Distinct {
-                having = self.conditions(query.havingQual)?;
+                having = self.in_worlds(Worlds::Each, |this| this.conditions(query.havingQual))?;
             }
         }
 
@@ -89,7 +90,7 @@ impl Reader<'_> {
                 } else {
                     self.target(target, targets, definitions)?.into()
                 };
-                Ok(SortKey { value, ordering: Some(self.parts.add(clause)) })
+                Ok(self.sort_key(value, clause))
             };
             items(clauses).into_iter().map(&mut key).collect()
         };
@@ -103,11 +104,19 @@ impl Reader<'_> {
         Ok(Frame { template: self.parts.add(template), arguments, partition, order })
     }
 
+    fn sort_key(&mut self, value: Expr, clause: P<SortGroupClause>) -> SortKey {
+        // SAFETY: a catalog lookup of an operator that exists.
+        let name = || text_of(unsafe { pg_sys::get_opname(clause.sortop) });
+        let is_usual = clause.sortop != pg_sys::InvalidOid && is_built_in(clause.sortop);
+        let direction =
+            is_usual.then(|| Direction { is_descending: name() == c">", has_nulls_first: clause.nulls_first });
+        SortKey { value, ordering: Some(self.parts.add(clause)), direction }
+    }
+
     /// Applies ORDER BY and DISTINCT ON.
     pub(super) fn sorted(&mut self, query: P<Query>, mut rel: Rel, targets: &Targets) -> Rows {
         let mut keys = |clauses: *mut List| {
-            let key =
-                |it| SortKey { value: targets[&query.target_of(it).resno].into(), ordering: Some(self.parts.add(it)) };
+            let key = |it| self.sort_key(targets[&query.target_of(it).resno].into(), it);
             items(clauses).into_iter().map(key).collect::<Vec<_>>()
         };
         let order = keys(query.sortClause);
@@ -121,21 +130,15 @@ impl Reader<'_> {
 
     pub(super) fn limit(&mut self, query: P<Query>, input: Rel) -> Result<Rel> {
         let mut value = |field| -> Result<Option<Expr>> { Node::of(field).map(|it| self.value(it)).transpose() };
-        let (offset, count) = (value(query.limitOffset)?, value(query.limitCount)?);
+        let is_all =
+            constant_limit(query) == Some(i64::MAX) && query.limitOption != LimitOption::LIMIT_OPTION_WITH_TIES;
+        let (offset, count) = (value(query.limitOffset)?, value(query.limitCount)?.filter(|_| !is_all));
         if offset.is_none() && count.is_none() {
             return Ok(input);
         }
         let with_ties = query.limitOption == LimitOption::LIMIT_OPTION_WITH_TIES;
-        let keeps_a_row = offset.is_none() && Node::of(query.limitCount).is_some_and(is_positive_constant);
-        Ok(Rel::Limit(Box::new(Limit { input, offset, count, with_ties, keeps_a_row })))
+        let kept = constant_limit(query).filter(|_| offset.is_none());
+        let (keeps_a_row, keeps_one_row) = (kept.is_some_and(|it| it > 0), kept == Some(1) && !with_ties);
+        Ok(Rel::Limit(Box::new(Limit { input, offset, count, with_ties, keeps_a_row, keeps_one_row })))
     }
-}
-
-fn is_positive_constant(count: Node) -> bool {
-    if Marker::is_in(count) {
-        return false;
-    }
-    // SAFETY: it is a valid expression.
-    let folded = Node::at(unsafe { pg_sys::eval_const_expressions(std::ptr::null_mut(), count.raw()) });
-    folded.cast::<Const>().is_some_and(|limit| limit.constisnull || limit.constvalue.value() as i64 > 0)
 }

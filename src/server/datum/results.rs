@@ -2,6 +2,8 @@
 
 use std::ffi::CStr;
 
+use lineage_engine::lineage::random::Constant;
+use lineage_engine::number::Rational;
 use pgrx::callconv::{BoxRet, FcInfo};
 use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
@@ -9,6 +11,8 @@ use pgrx::{PgSqlErrorCode, impl_sql_translatable};
 use super::convert;
 use crate::server::encoding::to_server;
 use crate::server::error::raise;
+
+const MOST_NUMERIC_BITS: u64 = 435_411;
 
 #[inline]
 fn check_size(len: usize) {
@@ -58,6 +62,25 @@ impl Varlena {
         let arguments = [Self::cstring(&number.to_string()).0, pg_sys::InvalidOid.into(), (-1i32).into()];
         // SAFETY: it takes a C string, an unused OID and a type modifier.
         Self(unsafe { convert(pg_sys::numeric_in, &arguments.map(Some)) })
+    }
+
+    /// A numeric that is exact if a decimal can be, and otherwise what the server's division gives.
+    pub fn rational(value: &Rational) -> Self {
+        // Writing out a longer one would take long, and only to fail.
+        let bits =
+            value.small().map_or_else(|| value.to_big().numer().bits().max(value.to_big().denom().bits()), |_| 0);
+        if bits > MOST_NUMERIC_BITS {
+            let message = "a value of this random variable has more than 131072 digits, which is the limit of numeric";
+            raise(PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED, message, Some("Round or scale the values first."));
+        }
+        if let Some(text) = Constant::exact_text(value) {
+            return Self::numeric(&text);
+        }
+        let value = value.to_big();
+        // SAFETY: it takes two numerics.
+        Self(unsafe {
+            convert(pg_sys::numeric_div, &[value.numer(), value.denom()].map(|it| Some(Self::numeric(it).0)))
+        })
     }
 
     pub fn cstring(text: &str) -> Self {
