@@ -55,6 +55,7 @@ WRAPPERS = [
     "SELECT conf() FROM ({}) q",
     "SELECT c0, lineage() FROM ({}) q GROUP BY c0",
     "SELECT ecount() FROM ({}) q",
+    "SELECT expected(count(c0)) FROM ({}) q HAVING count(*) > 1",
 ]
 
 # sqlsmith ends the line before a select list, except in a scalar subquery.
@@ -84,7 +85,7 @@ def generate(server, seed, count):
 
 
 def tamed(query, random):
-    """Without what sqlsmith puts in most queries, and which has them refused or leaves them no rows."""
+    """Without what sqlsmith puts in most queries, and which makes them fail or leaves them no rows."""
     query = re.sub(SCALAR_SUBQUERY, scalar_over_certain, query)
     query = re.sub(r"(?m)^ *limit \d+| offset \d+|tablesample .*? repeatable \(0\)", "", query)
     # Few of its conditions ever hold. This one does, and the planner cannot tell.
