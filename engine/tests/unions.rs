@@ -274,10 +274,10 @@ fn work_grows_with_the_rows() {
         budget.spent()
     };
     let text = |chain: &Chain, variable| chain.space.text(&Expr::Is(variable, 0));
-    let variants: [&dyn Fn(&Chain, String) -> String; 3] =
-        [&|_, q9| q9, &|_, q9| format!("{q9} & a:0.5 | b:0.1"), &|chain, q9| {
-            format!("{q9} & ({} | {}) & ~{}", text(chain, 0), text(chain, 400), text(chain, 1))
-        }];
+    type Variant<'a> = &'a dyn Fn(&Chain, String) -> String;
+    let variants: [Variant; 3] = [&|_, q9| q9, &|_, q9| format!("{q9} & a:0.5 | b:0.1"), &|chain, q9| {
+        format!("{q9} & ({} | {}) & ~{}", text(chain, 0), text(chain, 400), text(chain, 1))
+    }];
     for variant in variants {
         let (small, large) = (work(25, variant), work(79, variant));
         assert!(large < 13 * small, "{small} units, then {large}");

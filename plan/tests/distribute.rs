@@ -1,6 +1,5 @@
 //! Which aggregates the rule `distribute` takes in two levels.
 
-#[expect(dead_code, reason = "the other rules' tests use the rest")]
 mod common;
 
 use common::{Builder, from};

@@ -1,6 +1,5 @@
 //! What the rule `share` makes of a plan.
 
-#[allow(dead_code, reason = "each test binary uses a part")]
 mod common;
 
 use common::{Builder, exists, from, not};
