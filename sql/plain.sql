@@ -77,7 +77,7 @@ RESET ALL;
 
 -- What has no meaning is refused.
 SELECT k, conf() FROM r GROUP BY k HAVING stddev(amount) > 1;
-SELECT conf() FROM (SELECT k, sum(amount) FROM r GROUP BY ROLLUP (k)) q WHERE sum > 1;
+SELECT conf() FROM (SELECT k, sum(DISTINCT amount) FROM r GROUP BY ROLLUP (k)) q WHERE sum > 1;
 SELECT conf() FROM (SELECT lag(id) OVER (ORDER BY id) FROM r) q WHERE lag = 1;
 SELECT conf() FROM (SELECT * FROM r LIMIT (SELECT count(*) FROM s)) q;
 SELECT DISTINCT ON (k) id, conf() FROM r;

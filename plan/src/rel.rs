@@ -144,6 +144,8 @@ pub enum Aggregator {
     /// Texts by their numbers.
     Dictionary,
     Array,
+    /// GROUPING of one key.
+    Grouping,
     /// These two are only for [`Over`].
     RowNumber,
     DenseRank,

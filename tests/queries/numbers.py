@@ -124,8 +124,10 @@ class Numbers:
         """The select list, and the rest."""
         rows, aliases = self.rows(depth)
         key, total = self.pick(None, self.column(aliases), self.column(aliases)), lambda: self.aggregate(aliases)
-        rest = (f" GROUP BY {key}" if key else "") + self.pick("", lambda: f" HAVING {self.having(aliases)}")
-        return f"SELECT {key or total()} AS a, {self.function_of(total)} AS b {rows}{rest}"
+        outputs = f"{key or total()} AS a, {self.function_of(total)} AS b"
+        having = self.pick("", lambda: f" HAVING {self.having(aliases)}")
+        keys = key if "DISTINCT" in outputs + having else self.pick(key, key, f"ROLLUP ({key})")
+        return f"SELECT {outputs} {rows}{f' GROUP BY {keys}' if key else ''}{having}"
 
     def plain(self, depth):
         rows, aliases = self.rows(depth)

@@ -47,6 +47,9 @@ impl Writer<'_> {
             Aggregator::Fold(..) | Aggregator::Underivable(..) => unreachable!("the rules leave none"),
             Aggregator::RowNumber | Aggregator::DenseRank => unreachable!("they are window functions"),
             Aggregator::Random(fold) => self.catalog.fold(fold, arguments).node(),
+            Aggregator::Grouping => {
+                P::new(GroupingFunc { args: list(arguments), location: -1, ..Default::default() }).node()
+            }
             Aggregator::Dictionary => variables::dictionary(arguments).node(),
             Aggregator::Array => variables::array_of_numbers(arguments[0]).node(),
             Aggregator::AnyValue => any_value(arguments[0]),

@@ -8,7 +8,7 @@
 use super::variables::Variable;
 use super::{Derived, Deriver, Place};
 use crate::{
-    Aggregate, Aggregation, Aggregator, Column, Error, Expr, Fold, Function, Groups, Members, Over, Random, Rel,
+    Aggregate, Aggregation, Aggregator, Column, Error, Expr, Fold, Function, Groups, Key, Members, Over, Random, Rel,
     Result, RowCount, SortKey, Span, ValueType,
 };
 
@@ -18,7 +18,7 @@ const OTHER_AGGREGATE: Error = Error::Unsupported {
     way_round: "Write it in terms of those, as with sum(x * x) for a variance, or sum(extract(epoch FROM x)) for intervals.",
 };
 const GROUPING_SETS: Error = Error::Unsupported {
-    construct: "grouping sets of uncertain rows with DISTINCT in an aggregate, or with the set () in HAVING or beneath conf(),",
+    construct: "DISTINCT in an aggregate of each world's rows, with grouping sets,",
     way_round: "Write a SELECT for each set, and join them with UNION ALL.",
 };
 
@@ -80,22 +80,35 @@ impl Deriver<'_> {
         let lineage = self.columns.add(c"lineage");
         folds.into_iter().try_for_each(|fold| self.add_fold(&mut input, fold, &mut aggregate, lineage))?;
         let in_each_world = place == Place::Beneath || having.iter().any(|it| self.varies(it));
-        if in_each_world && has_empty_set(&aggregate) && !input.factors.is_empty() {
-            return Err(GROUPING_SETS);
-        }
         let is_total = aggregate.groups == Groups::Total;
         let drops_groups =
             place == Place::Outer && !is_total && (in_each_world || may_be_false && !has_empty_set(&aggregate));
         aggregate.input = input.rel;
         aggregate.aggregations.push(Aggregation::new(lineage, Aggregator::AnyRow, input.factors));
-        // Otherwise, conf() beside an aggregate of all the rows asks whether there is any.
-        let factors = if is_total && in_each_world { Vec::new() } else { vec![lineage.into()] };
+        // A group of all the rows is in every world. But in the outer query, its conf() asks whether there is any row.
+        let factors = match in_each_world {
+            true if is_total => Vec::new(),
+            true if has_empty_set(&aggregate) => {
+                vec![Function::If.of([self.is_of_empty_set(&mut aggregate), Expr::always(true), lineage.into()])]
+            }
+            _ => vec![lineage.into()],
+        };
         let groups = Derived { rel: aggregate.into(), factors };
         match (drops_groups, in_each_world) {
             (true, true) => Ok(self.filter(groups, having)?.possible()),
             (true, false) => self.filter(groups.possible(), having),
             (false, _) => self.filter(groups, having),
         }
+    }
+
+    /// The condition that a group's set has none of the keys.
+    fn is_of_empty_set(&mut self, aggregate: &mut Aggregate) -> Expr {
+        let is_left_out = |key: &Key| {
+            let column = self.columns.add(c"grouping");
+            aggregate.aggregations.push(Aggregation::new(column, Aggregator::Grouping, vec![key.column.into()]));
+            Function::Same.of([column.into(), Expr::integer(1)])
+        };
+        Expr::all(aggregate.keys.iter().map(is_left_out).collect()).unwrap_or(Function::Boolean(true).of([]))
     }
 
     /// Leaves a fold's argument certain, or such that one variable can stand for it.
