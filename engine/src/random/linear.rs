@@ -79,7 +79,7 @@ impl Solver<'_> {
                 }
             }
         }
-        Ok(total.to_f64().max(0.0))
+        Ok(total.to_f64())
     }
 
     /// The rows of a join: each is some outcomes, and they agree on those that they share, or exclude one another.

@@ -46,6 +46,11 @@ fn moment(program: &mut Program, x: Number, evidence: Lit, moment: Moment, budge
     }
 }
 
+/// It keeps the NaN of an overflow, which `max` would turn into a plausible 0.
+fn not_negative(variance: f64) -> f64 {
+    variance.clamp(0.0, f64::INFINITY)
+}
+
 impl Spread {
     fn get(self, moment: Moment) -> Option<f64> {
         (!self.mass.is_zero()).then(|| if moment == Moment::Mean { self.mean.to_f64() } else { self.variance })
@@ -99,8 +104,8 @@ impl Solver<'_> {
         let terms = self.program.weighted_sum(x).expect("it is a sum of constants").to_vec();
         let Some(mean) = self.mean_by_rows(x, given, true)? else { return Ok(None) };
         let chance = self.chance(given, Lit::TRUE, |chance| chance.yes.min(chance.no))?;
-        let overall = (Wide::new(self.variance_by_pairs(&terms)?.min(f64::MAX)) / chance.yes).to_f64();
-        Ok(Some((overall - chance.no.to_f64() * mean * mean).max(0.0)))
+        let overall = self.variance_by_pairs(&terms)? / chance.yes.to_f64();
+        Ok(Some(not_negative(overall - chance.no.to_f64() * mean * mean)))
     }
 
     /// Its mass is the probability of `given`. Only `moment` need be precise.
@@ -179,7 +184,7 @@ impl Solver<'_> {
                 }
             }
             spread.mean = Double::from(&centre) + first.into();
-            spread.variance = (second - first * first).max(0.0);
+            spread.variance = not_negative(second - first * first);
             centre = Rational::rounded(spread.mean.to_f64(), 11).unwrap_or_default();
         }
         Ok((spread, lost + plan.lost))
