@@ -14,6 +14,7 @@ BENCHMARKS = [
     "circuits",
     "networks",
     "tables",
+    "counts",
     "limits",
     "shards",
 ]
