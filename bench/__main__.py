@@ -7,6 +7,7 @@ BENCHMARKS = [
     "formulas",
     "unions",
     "tpch",
+    "aggregates",
     "sharing",
     "overhead",
     "approx",
