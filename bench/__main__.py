@@ -7,6 +7,7 @@ BENCHMARKS = [
     "formulas",
     "unions",
     "tpch",
+    "tpch_all",
     "aggregates",
     "sharing",
     "overhead",
