@@ -7,6 +7,8 @@ BENCHMARKS = [
     "formulas",
     "unions",
     "tpch",
+    "tpch_all",
+    "aggregates",
     "sharing",
     "overhead",
     "approx",
@@ -14,6 +16,7 @@ BENCHMARKS = [
     "circuits",
     "networks",
     "tables",
+    "counts",
     "limits",
     "shards",
 ]
