@@ -231,6 +231,22 @@ fn moments_are_those_of_the_worlds() {
 }
 
 #[test]
+fn the_variance_of_outcomes_does_not_depend_on_the_order_of_rows() {
+    let rows = ["2 if a=x:0.5", "-3 if a=y:0.25", "7 if ~a=z:0.125", "4 if b=x:0.3", "4 if b=y:0.7", "5 if c:0.2"];
+    // The choice a adds 9, 4, 0 or 7; b adds 4 in every world; and c adds 5 or nothing.
+    let of_a = [(9.0, 0.5), (4.0, 0.25), (0.0, 0.125), (7.0, 0.125)];
+    let mean: f64 = of_a.iter().map(|(value, p)| value * p).sum();
+    let truth = of_a.iter().map(|(value, p)| (value - mean).powi(2) * p).sum::<f64>() + 25.0 * 0.2 * 0.8;
+    for mut random in seeded(50) {
+        let mut rows = rows;
+        rows.shuffle(&mut random);
+        let x = variable(&format!("sum({})", rows.join(", ")));
+        let got = answer::variance(RandomVariable(&x), Lineage::TRUE, &Budget::default()).unwrap();
+        assert_close(got.unwrap(), truth, rows.join(", "));
+    }
+}
+
+#[test]
 fn a_comparison_does_not_depend_on_the_order_of_rows_or_sides() {
     let mut rows = Vec::from_iter((0..40).map(|row| format!("{} if r({}):0.5", row % 7, row % 30)));
     let first = stored(&format!("[sum({}) > 50]", rows.join(", ")));
