@@ -58,7 +58,10 @@ fn chance_in(argument: &NullableDatum, is_lineage: bool) -> Packed {
     }
     // SAFETY: its type has been checked, and it outlives the call.
     let value = Lineage(unsafe { bytes_of(argument.value) });
-    value.as_event().map_or_else(|| solve(value), |event| Packed::of_event(event.p))
+    match value.as_literal() {
+        Some((atom, false)) => Packed::of_event(atom.p),
+        _ => solve(value),
+    }
 }
 
 fn solve(value: Lineage) -> Packed {

@@ -10,9 +10,9 @@ use crate::server::host::with_exact;
 #[pg_extern(sql = false)]
 fn conf(value: Option<Value<'_>>) -> f64 {
     let value = or_false(value);
-    match value.as_event() {
-        Some(event) => event.p,
-        None => with_exact(value.into(), |exact, budget| answer::probability(value, exact, budget)),
+    match value.as_literal() {
+        Some((atom, false)) => atom.p,
+        _ => with_exact(value.into(), |exact, budget| answer::probability(value, exact, budget)),
     }
 }
 
