@@ -210,7 +210,12 @@ impl Reader<'_> {
         } else {
             let is_first = |it: &Node| it.cast::<NamedArgExpr>().is_none_or(|named| named.argnumber == 0);
             let argument = given.remove(given.iter().position(is_first).expect("it has no default"));
-            self.asked_about(argument.cast::<NamedArgExpr>().map_or(argument, |named| P::at(named.arg)))?
+            let argument = argument.cast::<NamedArgExpr>().map_or(argument, |named| P::at(named.arg));
+            let is_plain_mean = given.is_empty() && signature(call.funcid).0 == c"expected";
+            if let Some(count) = self.as_count_of_rows(argument).filter(|_| is_plain_mean) {
+                return self.expectation(Some(count));
+            }
+            self.asked_about(argument)?
         };
         let Some((function, reveals)) = Marker::meaning(call, catalog) else { return Ok(first) };
         let (mut arguments, mut holes) = (vec![first], vec![hole(0, make::null(signature(function).1[0]))]);

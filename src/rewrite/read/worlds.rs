@@ -122,6 +122,13 @@ impl Reader<'_> {
         Quantifier::Value(output.into(), self.value_type(link), row_count(query))
     }
 
+    /// `count(*)` of the current query's rows, whose mean is `ecount()`: one float for a group, not a term for each row.
+    pub(super) fn as_count_of_rows(&self, argument: Node) -> Option<P<Aggref>> {
+        let count = cast_operand(argument)?.cast::<Aggref>().filter(|_| self.context.takes_shortcuts)?;
+        (count.aggfnoid.to_u32() == pg_sys::F_COUNT_ && count.agglevelsup == 0 && count.aggfilter.is_null())
+            .then_some(count)
+    }
+
     /// The argument of `as_random`, `lineage_of` or one of their kin.
     pub(super) fn asked_about(&mut self, argument: Node) -> Result<Expr> {
         let function = if is_number(argument) { Function::AsRandom } else { Function::LineageOf };
