@@ -76,7 +76,8 @@ pub fn warn_of_foreign_tables(table: Table, catalog: Catalog) {
 
 /// Leaves each member with just one trigger for this write. Parents come first, so partitions have theirs by then.
 fn add_triggers(table: Table, write: Write, catalog: Catalog) {
-    for member in table.members(Lock::None).into_iter().filter(|it| it.form() != Form::Foreign) {
+    // The lock comes before the look, since another job of a restore may be giving a child its trigger.
+    for member in table.members(Lock::AgainstWriters).into_iter().filter(|it| it.form() != Form::Foreign) {
         let Some(lineage) = member.lineage(catalog) else { continue };
         let triggers = Trigger::ours_after(write, member, catalog);
         let has = |role| triggers.iter().any(|it| it.role == role);
