@@ -115,6 +115,10 @@ def sales(db):
             "SELECT shop, conf() FROM (SELECT shop FROM sale GROUP BY shop ORDER BY sum(amount) DESC LIMIT 1) q",
             [["a", 0.525], ["b", 0.25]],
         ),
+        (
+            "SELECT sum(n) OVER (), conf() FROM (SELECT count(*) AS n FROM sale WHERE id = 3) q",
+            [[1, 0.25], [1, 0.75]],
+        ),
         ("SELECT conf() WHERE (SELECT amount FROM sale) > 15", errors.CardinalityViolation),
         ("SELECT expected(sum(amount) / count(*)) FROM sale", errors.DivisionByZero),
         ("SELECT conf() FROM (SELECT FROM sale LIMIT -1) q", errors.InvalidRowCountInLimitClause),

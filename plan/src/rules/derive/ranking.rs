@@ -110,10 +110,15 @@ impl Deriver<'_> {
         let is_rank = |call: &mut Definition| matches!(call.value, Expr::Call(Function::Rank(..), _));
         let ranks: Vec<Definition> = window.calls.extract_if(.., is_rank).collect();
         if !window.calls.is_empty() {
-            let mut rel = Rel::Window(Box::new(window));
-            self.make_data(&mut rows, rel.expressions_mut())?;
-            let Rel::Window(certain) = rel else { unreachable!("it was just made") };
-            window = *certain;
+            let framing = window.frames.iter_mut().flat_map(|frame| {
+                values(&mut frame.partition).chain(values(&mut frame.order)).chain(&mut frame.arguments)
+            });
+            // A window function is no function of its own row's values, so it is those that are split.
+            let arguments = window.calls.iter_mut().flat_map(|call| match &mut call.value {
+                Expr::Call(_, arguments) => &mut arguments[..],
+                _ => &mut [],
+            });
+            self.make_data(&mut rows, framing.chain(arguments).collect())?;
         }
         for Definition { column, value } in ranks {
             let Expr::Call(Function::Rank(ranking, frame, of), _) = value else { continue };
