@@ -14,7 +14,7 @@ FAILING = [
     "SELECT replace(c::text, '\"sdd\"', '\"obdd\"')::compiled_lineage FROM small",
     "SELECT 1 / (probability * 0) FROM small, models(c)",
     "SELECT lineage_or(event('e', i, i / 500.0)) FROM generate_series(1, 501) i",
-    "SELECT conf() FROM (SELECT l AS lineage FROM small) a, (SELECT * FROM tracked LIMIT 1) b",
+    "SELECT conf() FROM (SELECT l AS lineage FROM small) a, (SELECT FROM tracked HAVING stddev(1) > 0) b",
 ]
 STOPPED = ["conf(l)", "approx_conf(l, 1e-9, delta => 0.01)", "compile_sdd(l)"]
 

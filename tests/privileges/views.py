@@ -25,7 +25,7 @@ REVEALING = {
     "full": "SELECT x.a, y.b{also} FROM {x} x FULL JOIN {y} y ON x.b = y.a",
     "except": "SELECT a, b FROM {x} x EXCEPT SELECT a, b FROM {y} y",
     "intersect": "SELECT a, 1 AS b FROM {x} x INTERSECT SELECT a, 1 FROM {y} y",
-    "count": "SELECT x.a, (SELECT count(*) FROM {y} y WHERE y.a = x.a)::int AS b FROM {x} x",
+    "count": "SELECT (SELECT count(*) FROM {y} y WHERE y.a = x.a)::int AS a, x.b FROM {x} x",
     "having": "SELECT y.a, 1 AS b FROM {x} x JOIN {y} y ON x.a = y.a GROUP BY y.a HAVING count(*) < 2",
     "limit": "SELECT x.a, y.b FROM {x} x JOIN {y} y ON x.a = y.a ORDER BY x.a, y.b LIMIT 2",
     "cte-negated": """WITH c AS (SELECT a, b FROM {y} y)
