@@ -1,11 +1,16 @@
-"""Runs every check, or those named, and ends with one line of totals."""
+"""Runs every check, or those named, and ends with one line of totals.
+
+The suites of the release build run beside the others, since they leave a core idle. Their lines begin with |.
+"""
 
 import getpass
 import os
 import re
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,13 +31,14 @@ def run(
     command: Sequence[str | Path], env: Mapping[str, str] | None = None, passed: str = "", failed: str = "$^"
 ) -> Tally:
     """Shows a command's output, and counts the lines that match. With no pattern, the command is one check."""
-    print("+", *command, flush=True)
+    margin = "" if threading.current_thread() is threading.main_thread() else "| "
+    print(f"{margin}+", *command, flush=True)
     tally = Tally(0, 0)
     with subprocess.Popen(
         command, cwd=ROOT, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
     ) as process:
         for line in process.stdout or ():
-            print(line, end="", flush=True)
+            print(margin + line, end="", flush=True)
             tally.passed += bool(passed and re.search(passed, line))
             tally.failed += bool(line.strip() and re.search(failed, line))
     if process.returncode != 0 or (passed and not tally.passed):
@@ -77,6 +83,8 @@ def pg_test() -> Iterator[Tally]:
         if user := server_user():
             env["CARGO_PGRX_TEST_RUNAS"] = user.pw_name
         command = ["cargo", "test", "--locked", "--lib", *install.features(installation), "--features", "pg_test"]
+        # This build only starts the tests. They run in another, which pgrx makes and installs.
+        command += ["--config", "profile.test.package.lineage_engine.opt-level=0"]
         yield run(command, env, CARGO_PASSED, CARGO_FAILED)
 
 
@@ -101,6 +109,11 @@ def servers() -> Iterator[Tally]:
 SUITES: dict[str, Callable[[], Iterator[Tally]]] = {
     suite.__name__: suite for suite in (lint, clippy, engine, pg_test, regress, servers)
 }
+OF_RELEASE = ("regress", "servers")
+
+
+def in_turn(names: list[str]) -> list[Tally]:
+    return [tally for name in names for tally in SUITES[name]()]
 
 
 def main() -> int:
@@ -108,7 +121,9 @@ def main() -> int:
     if unknown := [name for name in names if name not in SUITES]:
         sys.exit(f"error: there is no suite {unknown[0]}; there are {', '.join(SUITES)}")
     os.umask(0o022)
-    tallies = [tally for name in names for tally in SUITES[name]()]
+    with ThreadPoolExecutor() as pool:
+        of_release = pool.submit(in_turn, [name for name in names if name in OF_RELEASE])
+        tallies = in_turn([name for name in names if name not in OF_RELEASE]) + of_release.result()
     failed = sum(tally.failed for tally in tallies)
     print(f"{sum(tally.passed for tally in tallies)} passed, {failed} failed")
     return 1 if failed else 0
