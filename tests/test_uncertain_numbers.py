@@ -159,6 +159,13 @@ def test_the_first_of_independent_rows_need_no_formulas(db, top):
     assert answers == [roughly(sorted_rows(db.execute(query))) for query in (each, merged)]
 
 
+def test_a_cte_with_an_aggregate_of_certain_rows_is_still_computed_once(sales):
+    query = """WITH c AS (SELECT id FROM sale WHERE id < (SELECT max(i) FROM generate_series(1, 3) i))
+        SELECT conf() FROM c, c d WHERE c.id < d.id"""
+    assert one(sales, query) == pytest.approx(0.2)
+    assert one(sales, "SELECT lineage_rewrite(%s)", [query]).count("generate_series") == 1
+
+
 def test_two_rows_that_no_world_has_together_are_one_value(db):
     db.execute("CREATE TABLE label (item int, tag text, p float8); SELECT lineage_track('label', 'p', '{item}')")
     db.execute("INSERT INTO label VALUES (1, 'cat', .5), (1, 'dog', .25)")

@@ -5,8 +5,8 @@ use std::ffi::CStr;
 
 use lineage_plan::{Barrier, Error, JoinKind, Rel, Result, Source};
 use pgrx::pg_sys::{
-    self, Aggref, CTEMaterialize, CoercionForm, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry,
-    RangeTblRef, RowExpr, RowMarkClause, WindowFunc,
+    self, CTEMaterialize, CoercionForm, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblRef,
+    RowExpr, RowMarkClause,
 };
 
 use super::{Purpose, Reader, Rows};
@@ -145,8 +145,12 @@ impl Reader<'_> {
             other => other == CTEMaterialize::CTEMaterializeNever,
         };
         // A twin's columns are data, so each of its rows would be split by their values.
+        let natures = &mut self.context.natures;
+        let mut makes_variables = |query: P<Query>| {
+            (query.hasAggs || query.hasWindowFuncs) && natures.of_query(query, None) == Nature::Derived
+        };
         let has_variables =
-            any_in(cte.body(), |node, _| node.cast::<Aggref>().is_some() || node.cast::<WindowFunc>().is_some());
+            makes_variables(cte.body()) || any_in(cte.body(), |node, _| node.cast().is_some_and(&mut makes_variables));
         let is_inlined =
             self.purpose == Purpose::Analyse || (is_wanted_inline || has_variables) && ctes::is_repeatable(cte.body());
         Ok(is_inlined.then(|| {
