@@ -13,16 +13,16 @@ use pgrx::prelude::*;
 
 pg_module_magic!();
 
-extension_sql_file!("../schema/1_lineage.sql", name = "lineage", bootstrap);
-extension_sql_file!("../schema/2_confidence.sql", name = "confidence", requires = ["lineage"]);
-extension_sql_file!("../schema/3_compiled.sql", name = "compiled", requires = ["confidence"]);
-extension_sql_file!("../schema/4_plain_sql.sql", name = "plain_sql", requires = ["compiled"]);
-extension_sql_file!("../schema/5_tracking.sql", name = "tracking", finalize);
-extension_sql_file!("../schema/6_safe_plans.sql", name = "safe_plans", requires = ["confidence"]);
-extension_sql_file!("../schema/7_shards.sql", name = "shards", requires = ["confidence"]);
-extension_sql_file!("../schema/8_sharing.sql", name = "sharing", requires = ["confidence"]);
-extension_sql_file!("../schema/9_random_variables.sql", name = "random_variables", requires = ["compiled"]);
-extension_sql_file!("../schema/9_statistics.sql", name = "statistics", requires = ["random_variables", "plain_sql"]);
+extension_sql_file!("../schema/01_lineage.sql", name = "lineage", bootstrap);
+extension_sql_file!("../schema/02_confidence.sql", name = "confidence", requires = ["lineage"]);
+extension_sql_file!("../schema/03_compiled.sql", name = "compiled", requires = ["confidence"]);
+extension_sql_file!("../schema/04_plain_sql.sql", name = "plain_sql", requires = ["compiled"]);
+extension_sql_file!("../schema/05_tracking.sql", name = "tracking", finalize);
+extension_sql_file!("../schema/06_safe_plans.sql", name = "safe_plans", requires = ["confidence"]);
+extension_sql_file!("../schema/07_shards.sql", name = "shards", requires = ["confidence"]);
+extension_sql_file!("../schema/08_sharing.sql", name = "sharing", requires = ["confidence"]);
+extension_sql_file!("../schema/09_random_variables.sql", name = "random_variables", requires = ["compiled"]);
+extension_sql_file!("../schema/10_statistics.sql", name = "statistics", requires = ["random_variables", "plain_sql"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
