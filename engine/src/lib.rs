@@ -10,6 +10,7 @@ pub mod error;
 pub mod exact;
 pub mod exchange;
 pub mod formula;
+pub mod graph;
 pub mod inspect;
 pub mod lineage;
 pub mod network;

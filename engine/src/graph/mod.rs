@@ -1,0 +1,7 @@
+//! Graphs whose edges may be absent: whether a path leads from one node to another, and how many components there are.
+
+mod model;
+mod types;
+
+pub use model::{Causes, Model, Presence};
+pub use types::{Edge, Graph, Way};
