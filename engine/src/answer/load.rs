@@ -156,6 +156,13 @@ impl<'a, I: Iterator<Item = Lit>> Loader<'a, '_, I> {
                 let (x, y) = (self.variable(x)?, self.variable(y)?);
                 self.program.arithmetic(x, operator, y, budget)
             }
+            Node::Graph(property, edges) => {
+                let graph = edges.graph(property, |label| self.lineage(label), budget)?;
+                match self.program.graph(property, &graph, budget)? {
+                    Edge::Condition(holds) => self.program.case(holds, Number::ONE, Number::ZERO, budget),
+                    Edge::Number(components) => Ok(components),
+                }
+            }
             Node::Trunc(x) => self.variable(x).and_then(|x| self.program.trunc(x, budget)),
             Node::Case(when, x, y) => {
                 let (when, x, y) = (self.lineage(when)?, self.variable(x)?, self.variable(y)?);

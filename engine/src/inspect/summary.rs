@@ -8,7 +8,11 @@ use crate::number::Fold;
 const LEVELS: usize = 2;
 const LONGEST_NUMBER: usize = 24;
 
-pub(super) fn summary(Comparison { left, relation, right }: Comparison) -> Result<String> {
+pub(super) fn summary(comparison: Comparison) -> Result<String> {
+    if let Some(graph) = comparison.as_graph() {
+        return summarise(graph, 0);
+    }
+    let Comparison { left, relation, right } = comparison;
     Ok(format!("{} {} {}", summarise(left, 0)?, symbol_of(relation), summarise(right, 0)?))
 }
 
@@ -27,6 +31,7 @@ fn summarise(x: RandomVariable, level: usize) -> Result<String> {
             let rows = terms.count();
             format!("{name}({rows} row{})", if rows == 1 { "" } else { "s" })
         }
+        Node::Graph(property, edges) => format!("{}({} edges)", property.name(), edges.count()),
         _ if level == LEVELS => "...".into(),
         Node::Arithmetic(x, operator, y) => {
             let text = format!("{} {} {}", inner(x)?, operator.symbol(), inner(y)?);

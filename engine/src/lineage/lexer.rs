@@ -107,6 +107,12 @@ impl<'a> Lexer<'a> {
         taken
     }
 
+    /// Skips white space, and says whether `word` comes next, in any case.
+    pub fn is_before(&mut self, word: &str) -> bool {
+        self.take_while(is_space);
+        self.rest.get(..word.len()).is_some_and(|next| next.eq_ignore_ascii_case(word))
+    }
+
     /// Skips white space, and then `symbol` if it comes next.
     pub fn accept(&mut self, symbol: char) -> bool {
         self.take_while(is_space);

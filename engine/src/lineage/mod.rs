@@ -23,6 +23,7 @@ pub use encoding::encode;
 pub(crate) use encoding::toss;
 pub use parse::{parse, parse_into, parse_variable};
 pub use print::{print, print_variable};
+pub use random::graph;
 pub(crate) use reweight::reweight_atoms;
 pub use reweight::{reweight, reweight_nested};
 pub use stored::{Decoded, Lineage};

@@ -35,6 +35,12 @@ impl Program {
     }
 
     pub fn compare(&mut self, x: Number, relation: Relation, y: Number, budget: &Budget) -> Result<Lit> {
+        if let (Some(Node::Case(when, then, otherwise)), Some(bound)) = (self.node_of(x), self.value(y))
+            && let (Some(then), Some(otherwise)) = (self.value(then), self.value(otherwise))
+        {
+            let [then, otherwise] = [then, otherwise].map(|value| relation.admits(value.cmp(bound)));
+            return Ok(if then == otherwise { Lit::constant(then) } else { when.negated_if(otherwise) });
+        }
         Ok(match (self.value(x), self.value(y)) {
             _ if x == Number::NULL || y == Number::NULL => Lit::FALSE,
             (Some(x), Some(y)) => Lit::constant(relation.admits(x.cmp(y))),
@@ -46,7 +52,7 @@ impl Program {
     pub fn is_null(&mut self, x: Number, budget: &Budget) -> Result<Lit> {
         Ok(match self.node_of(x) {
             None => Lit::constant(x == Number::NULL),
-            Some(Node::Fold(Fold::Sum, _)) => Lit::FALSE,
+            Some(Node::Fold(Fold::Sum, _) | Node::Graph(..)) => Lit::FALSE,
             Some(_) => Lit::gate(self.intern(Node::IsNull(x), budget)?),
         })
     }

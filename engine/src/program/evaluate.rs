@@ -34,6 +34,7 @@ pub trait Values {
             Node::Trunc(x) => self.number(x).map(Rational::trunc),
             Node::Case(when, x, y) => self.number(if self.holds(when) { x } else { y }).cloned(),
             Node::Coalesce(x, y) => self.number(x).or(self.number(y)).cloned(),
+            Node::Graph(..) => unreachable!("a graph is weighed or sampled whole"),
             Node::Fold(fold, terms) => {
                 let present = terms.iter().filter(|term| self.holds(term.when));
                 let values = present.filter_map(|term| self.number(term.value));

@@ -51,7 +51,7 @@ impl Program {
     /// Gates whose variables are this program's outcomes. Each of `roots` is renamed to the gate that equals it.
     pub fn lower(&mut self, roots: &mut [Lit], budget: &Budget) -> Result<Gates> {
         let edges: Vec<Edge> = roots.iter().copied().map(Edge::Condition).collect();
-        let form = NormalForm::new(self, &edges, budget)?;
+        let form = NormalForm::without_graphs(self, &edges, budget)?;
         roots.iter_mut().for_each(|root| *root = form.condition(*root));
         let mut walk = Walk::default();
         let order = walk.nodes(self, roots.iter().filter_map(|&root| Child::of_condition(root)), budget)?;

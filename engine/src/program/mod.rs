@@ -5,6 +5,7 @@
 
 mod build;
 mod evaluate;
+mod graphs;
 mod lower;
 mod node;
 mod normal;

@@ -1,6 +1,7 @@
 //! The nodes and edges of a program.
 
 use crate::formula::Lit;
+use crate::graph::{self, Property};
 pub use crate::number::{Fold, Operator, Relation};
 
 const NODE: u32 = 1 << 31;
@@ -50,7 +51,8 @@ impl Term {
     }
 }
 
-/// The first three are conditions, which a [`Lit::gate`] refers to; the rest are numbers.
+/// The first three are conditions, which a [`Lit::gate`] refers to; so is a graph, unless its components are counted.
+/// The rest are numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Node<'a> {
     And(&'a [Lit]),
@@ -63,6 +65,8 @@ pub enum Node<'a> {
     Trunc(Number),
     Case(Lit, Number, Number),
     Coalesce(Number, Number),
+    /// Its edges are tidy.
+    Graph(Property, &'a [graph::Edge<Lit>]),
 }
 
 /// What an edge leads to, unless that is a constant.
@@ -103,11 +107,22 @@ impl Edge {
             Self::Number(number) => Child::of_number(number),
         }
     }
+
+    /// A condition is 1 or 0.
+    pub fn as_term(self) -> Term {
+        match self {
+            Self::Condition(when) => Term { when, value: Number::ONE },
+            Self::Number(value) => Term { when: Lit::TRUE, value },
+        }
+    }
 }
 
 impl Node<'_> {
     pub fn is_condition(self) -> bool {
-        matches!(self, Self::And(_) | Self::Compare(..) | Self::IsNull(_))
+        match self {
+            Self::Graph(property, _) => property != Property::Components,
+            _ => matches!(self, Self::And(_) | Self::Compare(..) | Self::IsNull(_)),
+        }
     }
 
     /// About how many edges it has.
@@ -116,6 +131,7 @@ impl Node<'_> {
         match self {
             Self::And(inputs) => inputs.len(),
             Self::Fold(_, terms) => terms.len(),
+            Self::Graph(_, edges) => edges.len(),
             _ => 2,
         }
     }
@@ -130,6 +146,7 @@ impl Node<'_> {
                 visit(condition(term.when));
                 visit(number(term.value));
             }),
+            Self::Graph(_, edges) => edges.iter().for_each(|edge| visit(condition(edge.label))),
             Self::IsNull(x) | Self::Trunc(x) => visit(number(x)),
             Self::Compare(x, _, y) | Self::Arithmetic(x, _, y) | Self::Coalesce(x, y) => {
                 [number(x), number(y)].into_iter().for_each(visit)

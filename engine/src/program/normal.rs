@@ -1,13 +1,14 @@
 //! The normal form that the solvers work on. A number becomes a condition for being defined, and a value that matters
 //! only where that holds. So NULL has no bearing on any result, and all linear arithmetic can be folded into one sum.
 //!
-//! What is left is `And`, `Compare`, the folds `Sum`, `Min` and `Max`, products, quotients, `Trunc` and `Case`.
+//! What is left is `And`, `Compare`, the folds `Sum`, `Min` and `Max`, products, quotients, `Trunc`, `Case` and
+//! `Graph`.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::node::{Edge, Fold, Node, Number, Operator, Relation, Term};
+use super::node::{Child, Edge, Fold, Node, Number, Operator, Relation, Term};
 use super::store::Program;
 use super::threshold::Thresholds;
 use super::walk::Walk;
@@ -15,6 +16,7 @@ use crate::budget::Budget;
 use crate::collections::sort_by_key;
 use crate::error::Result;
 use crate::formula::Lit;
+use crate::graph::Graph;
 use crate::number::Rational;
 
 /// A number with more comparisons than this stays whole, since each would otherwise get a copy of its terms.
@@ -36,6 +38,13 @@ pub struct NormalForm<'a> {
     flat: FxHashMap<Number, Number>,
     whole: FxHashSet<Number>,
     thresholds: Thresholds,
+    graphs: Graphs,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Graphs {
+    Kept,
+    AsGates,
 }
 
 /// `constant + Σ terms`.
@@ -46,6 +55,14 @@ struct Linear {
 
 impl<'a> NormalForm<'a> {
     pub fn new(program: &'a mut Program, roots: &[Edge], budget: &'a Budget<'a>) -> Result<Self> {
+        Self::with(Graphs::Kept, program, roots, budget)
+    }
+
+    pub fn without_graphs(program: &'a mut Program, roots: &[Edge], budget: &'a Budget<'a>) -> Result<Self> {
+        Self::with(Graphs::AsGates, program, roots, budget)
+    }
+
+    fn with(graphs: Graphs, program: &'a mut Program, roots: &[Edge], budget: &'a Budget<'a>) -> Result<Self> {
         let mut walk = Walk::default();
         let order = walk.nodes(program, roots.iter().filter_map(|root| root.child()), budget)?;
         let mut comparisons = budget.filled(order.len(), 0u32)?;
@@ -55,7 +72,7 @@ impl<'a> NormalForm<'a> {
             }
         }
         let (flat, whole, thresholds) = Default::default();
-        let mut this = Self { program, budget, walk, done: Vec::new(), flat, whole, thresholds };
+        let mut this = Self { program, budget, walk, done: Vec::new(), flat, whole, thresholds, graphs };
         budget.grow(&mut this.done, order.len())?;
         for (&index, comparisons) in order.iter().zip(comparisons) {
             let mut normal = this.convert(index as usize)?;
@@ -102,6 +119,10 @@ impl<'a> NormalForm<'a> {
                 let inputs = budget.collect(inputs.iter().map(|&input| self.condition(input)))?;
                 return Ok(condition(self.program.and(inputs, budget)?));
             }
+            Node::Graph(..) => match self.graph(index)? {
+                Edge::Condition(holds) => return Ok(condition(holds)),
+                Edge::Number(value) => Normal { defined: Lit::TRUE, value },
+            },
             Node::IsNull(x) => return Ok(condition(!self.unflattened(x).defined)),
             Node::Compare(x, relation, y) => {
                 let (x, y) = (self.unflattened(x), self.unflattened(y));
@@ -131,6 +152,16 @@ impl<'a> NormalForm<'a> {
         };
         let is_null = normal.defined == Lit::FALSE || normal.value == Number::NULL;
         Ok(if is_null { self.unflattened(Number::NULL) } else { normal })
+    }
+
+    fn graph(&mut self, index: usize) -> Result<Edge> {
+        let Node::Graph(property, edges) = self.program.node(index) else { unreachable!("it is a graph") };
+        let graph = Graph::of(self.budget.collect(edges.iter().map(|edge| edge.with(self.condition(edge.label))))?);
+        match self.graphs {
+            Graphs::AsGates => self.program.without_graph(property, &graph, self.budget),
+            Graphs::Kept if graph.edges == edges => Ok(self.program.edge_to(Child::Node(index))),
+            Graphs::Kept => self.program.graph(property, &graph, self.budget),
+        }
     }
 
     fn case(&mut self, when: Lit, x: Normal, y: Normal) -> Result<Normal> {

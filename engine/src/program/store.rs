@@ -11,12 +11,14 @@ use crate::budget::Budget;
 use crate::collections::Lists;
 use crate::error::{Error, Kind, Result};
 use crate::formula::{Lit, MAX_NODES};
+use crate::graph::{self, Property};
 use crate::number::Rational;
 
 #[derive(Clone, Copy)]
 enum Stored {
     And(u32),
     Fold(Fold, u32),
+    Graph(Property, u32),
     Fixed(Node<'static>),
 }
 
@@ -37,6 +39,7 @@ pub struct Program {
     nodes: Vec<Stored>,
     inputs: Lists<Lit>,
     terms: Lists<Term>,
+    edges: Lists<graph::Edge<Lit>>,
     constants: Vec<Rational>,
     node_table: HashTable<Slot>,
     constant_table: HashTable<Slot>,
@@ -49,6 +52,7 @@ impl Default for Program {
             nodes: Vec::new(),
             inputs: Lists::default(),
             terms: Lists::default(),
+            edges: Lists::default(),
             constants: vec![Rational::ZERO, Rational::ONE],
             node_table: HashTable::new(),
             constant_table: HashTable::new(),
@@ -66,8 +70,13 @@ impl Program {
         match self.nodes[index] {
             Stored::And(list) => Node::And(&self.inputs[list as usize]),
             Stored::Fold(fold, list) => Node::Fold(fold, &self.terms[list as usize]),
+            Stored::Graph(property, list) => Node::Graph(property, &self.edges[list as usize]),
             Stored::Fixed(node) => node,
         }
+    }
+
+    pub fn has_graphs(&self) -> bool {
+        !self.edges.is_empty()
     }
 
     #[inline]
@@ -131,6 +140,7 @@ impl Program {
         let stored = match node {
             Node::And(inputs) => Stored::And(append(&mut self.inputs, inputs, budget)?),
             Node::Fold(fold, terms) => Stored::Fold(fold, append(&mut self.terms, terms, budget)?),
+            Node::Graph(property, edges) => Stored::Graph(property, append(&mut self.edges, edges, budget)?),
             Node::Compare(x, relation, y) => Stored::Fixed(Node::Compare(x, relation, y)),
             Node::IsNull(x) => Stored::Fixed(Node::IsNull(x)),
             Node::Arithmetic(x, operator, y) => Stored::Fixed(Node::Arithmetic(x, operator, y)),

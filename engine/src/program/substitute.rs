@@ -7,10 +7,13 @@ use super::walk::Walk;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;
+use crate::graph::Graph;
 
 pub enum Assignment {
     /// A variable takes this outcome, or else none that is mentioned.
     Variable(usize, Option<usize>),
+    /// Some outcomes' literals, ascending, which all hold.
+    Outcomes(Vec<Lit>),
     /// The constant that each of a few nodes and outcomes has.
     Values(Vec<(Child, Edge)>),
 }
@@ -23,7 +26,14 @@ impl Assignment {
                 let is_own = program.variables.variable_of(outcome) == *variable;
                 is_own.then(|| Edge::Condition(Lit::constant(*taken == Some(outcome))))
             }
-            (Self::Variable(..), Child::Node(_)) => None,
+            (Self::Outcomes(known), Child::Outcome(outcome)) => {
+                let rivals = program.variables.outcomes_of(program.variables.variable_of(outcome));
+                let start = known.partition_point(|lit| lit.index() < rivals.start);
+                let mut own = known[start..].iter().take_while(|lit| lit.index() < rivals.end);
+                let telling = own.find(|lit| lit.index() == outcome || !lit.is_negated())?;
+                Some(Edge::Condition(Lit::constant(*telling == Lit::variable(outcome))))
+            }
+            (Self::Variable(..) | Self::Outcomes(_), Child::Node(_)) => None,
             (Self::Values(values), _) => values.iter().find(|known| known.0 == child).map(|known| known.1),
         }
     }
@@ -114,6 +124,10 @@ impl Substitution {
             Node::Arithmetic(_, Operator::Divide, y) if self.number(y) == Number::ZERO => Edge::Number(Number::NULL),
             Node::Arithmetic(x, operator, y) => {
                 Edge::Number(program.arithmetic(self.number(x), operator, self.number(y), budget)?)
+            }
+            Node::Graph(property, edges) => {
+                let edges = edges.iter().map(|edge| edge.with(self.condition(program, known, edge.label)));
+                program.graph(property, &Graph::of(budget.collect(edges)?), budget)?
             }
             Node::Trunc(x) => Edge::Number(program.trunc(self.number(x), budget)?),
             Node::Case(when, x, y) => {

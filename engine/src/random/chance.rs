@@ -6,7 +6,7 @@ use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
 use crate::formula::Lit;
 use crate::number::{Chance, Wide};
-use crate::program::{Edge, Program, truth};
+use crate::program::{Child, Edge, NormalForm, Program, truth};
 
 /// The chance of `value` given `evidence`, with both sides precise however small they are.
 pub fn chance(program: &mut Program, value: Lit, evidence: Lit, budget: &Budget) -> Result<Chance> {
@@ -32,6 +32,23 @@ impl Solver<'_> {
         {
             return Ok(chance);
         }
+        if !self.program.has_graphs() {
+            return self.chance_by_parts([value, evidence], scale);
+        }
+        let roots = [self.narrowed(value, evidence)?, evidence];
+        if !self.is_entangled(&roots)? {
+            return self.chance_by_parts(roots, scale);
+        }
+        let in_gates = |solver: &mut Solver| {
+            let form = NormalForm::without_graphs(solver.program, &roots.map(Edge::Condition), solver.budget)?;
+            let roots = roots.map(|root| form.condition(root));
+            solver.chance_by_parts(roots, scale)
+        };
+        let allowance = self.linear_work(roots.map(Child::of_condition))?;
+        self.race(allowance, &[&in_gates, &|solver| solver.chance_by_parts(roots, scale)])
+    }
+
+    fn chance_by_parts(&mut self, [value, evidence]: [Lit; 2], scale: fn(Chance) -> Wide) -> Result<Chance> {
         let roots = [value, evidence].map(Edge::Condition);
         self.climb(&Precision::ALL, |solver| {
             let joint = solver.joint(&roots[..1 + usize::from(evidence != Lit::TRUE)])?;

@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::boolean::flat_chance;
+use super::graphs::{are_of_one_graph, is_graph};
 use super::links::Links;
-use super::pivot::{MOST_ROOTS, Pivot, Ranks};
+use super::pivot::{Cases, MOST_ROOTS, Pivot, Ranks, is_true};
 use super::plan::{Coins, Plan, Step};
 use super::solver::{Joint, Solver};
 use super::states::{Item, Monoid, States};
@@ -16,7 +17,7 @@ use crate::collections::{LargeMap, Lists, scramble, sort_by_key};
 use crate::error::Result;
 use crate::formula::Lit;
 use crate::number::Wide;
-use crate::program::{Assignment, Child, Edge, Number, Value};
+use crate::program::{Assignment, Child, Edge, Number};
 
 /// Questions within questions are solved by recursion down to here, and beneath that by branching on variables.
 const DEEPEST: usize = 32;
@@ -257,11 +258,18 @@ impl Compiler<'_, '_> {
         }
         let pivot = if self.solver.depth >= DEEPEST {
             Pivot::Variable(self.solver.topmost_variable(&roots)?)
-        } else if rows.len() == 1 {
+        } else if rows.len() == 1 && roots.len() == 1 || are_of_one_graph(self.solver.program, &roots) {
             return self.solve_rows(&items, &roots, key);
         } else {
+            // A question of its own helps only if it opens some root, which a graph never is.
+            let opens = |root: &Child| matches!(root, Child::Node(_)) && !is_graph(self.solver.program, *root);
+            let may_help = roots.len() <= MOST_ROOTS && (roots.iter().any(opens) || !self.solver.program.has_graphs());
+            if rows.len() == 1 && may_help {
+                return self.solve_rows(&items, &roots, key);
+            }
+            let rows = if rows.len() == 1 { rows[0].map(|root| [root, None]).into() } else { rows };
             let frontier = self.solver.frontier(&rows)?;
-            if roots.len() <= MOST_ROOTS && !frontier.is_narrow() {
+            if may_help && !frontier.is_narrow() || frontier.clusters.is_empty() {
                 return self.solve_rows(&items, &roots, key);
             }
             self.solver.pivot(&frontier, &mut self.ranks)?
@@ -317,32 +325,15 @@ impl Compiler<'_, '_> {
         self.finish(Step::Leaf(self.merged(rows)?), Some(key))
     }
 
-    fn cases(&mut self, pivot: Pivot, roots: &[Child]) -> Result<Vec<(Assignment, Wide)>> {
-        let (budget, mut cases) = (self.solver.budget, Vec::new());
+    fn cases(&mut self, pivot: Pivot, roots: &[Child]) -> Result<Cases> {
         match pivot {
             Pivot::Variable(variable) => {
-                let outcomes = self.outcomes_beneath(roots, variable)?;
-                let variables = &self.solver.program.variables;
-                let own = outcomes.iter().map(|&outcome| (Some(outcome), variables.odds(Lit::variable(outcome)).0));
-                let all = own.chain([(None, variables.none_of(&outcomes, budget)?)]).filter(|&(_, p)| p > 0.0);
-                cases.extend(all.map(|(taken, p)| (Assignment::Variable(variable, taken), Wide::new(p))));
+                self.outcomes_beneath(roots, variable).and_then(|outcomes| self.solver.cases_of_variable(&outcomes))
             }
             Pivot::Cluster(members) => {
-                for (values, weight) in self.inner_joint(&members)?.rows() {
-                    let known =
-                        members.iter().zip(values).map(|(&member, value)| Ok((member, self.constant(member, value)?)));
-                    cases.push((Assignment::Values(known.collect::<Result<_>>()?), weight));
-                }
+                self.inner_joint(&members).and_then(|joint| self.solver.cases_of_joint(&members, &joint))
             }
         }
-        Ok(cases)
-    }
-
-    fn constant(&mut self, child: Child, value: &Value) -> Result<Edge> {
-        Ok(match self.solver.program.edge_to(child) {
-            Edge::Condition(_) => Edge::Condition(Lit::constant(is_true(value.as_ref()))),
-            Edge::Number(_) => Edge::Number(self.solver.program.constant_or_null(value.clone(), self.solver.budget)?),
-        })
     }
 
     fn outcomes_beneath(&mut self, roots: &[Child], variable: usize) -> Result<Vec<usize>> {
@@ -364,10 +355,6 @@ impl Compiler<'_, '_> {
         outcomes.dedup();
         Ok(outcomes)
     }
-}
-
-fn is_true(value: Option<&crate::number::Rational>) -> bool {
-    value.is_some_and(|value| !value.is_zero())
 }
 
 /// Items that differ only in their slot, sign or constant are one row.

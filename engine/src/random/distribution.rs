@@ -20,7 +20,10 @@ pub struct Subject {
 impl Subject {
     pub fn new(program: &mut Program, x: Number, evidence: Lit, budget: &Budget) -> Result<Self> {
         let mut form = NormalForm::new(program, &[Edge::Number(x), Edge::Condition(evidence)], budget)?;
-        let (x, evidence) = (form.number(x)?, form.condition(evidence));
+        let (mut x, evidence) = (form.number(x)?, form.condition(evidence));
+        if program.has_graphs() && evidence != Lit::TRUE {
+            x.value = Solver::new(program, budget).assuming(Edge::Number(x.value).as_term(), evidence)?.value;
+        }
         Ok(Self { x, evidence, given: program.and([x.defined, evidence], budget)? })
     }
 }

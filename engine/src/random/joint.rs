@@ -23,6 +23,9 @@ impl Solver<'_> {
         if let Some(conditions) = self.boolean_roots(roots)? {
             return self.boolean_joint(&conditions);
         }
+        if let Some(joint) = self.graph_joint(roots)? {
+            return Ok(joint);
+        }
         let (top, items) = self.open(roots, &[])?;
         let mut plan = self.compile(&top.monoids, items)?;
         let axis = if self.precision == Precision::Everything { None } else { Axis::choose(&plan, self.budget)? };

@@ -11,6 +11,7 @@ mod dense;
 mod distribution;
 mod explain;
 mod fourier;
+mod graphs;
 mod inequalities;
 mod joint;
 mod linear;

@@ -236,6 +236,7 @@ impl Solver<'_> {
                 Node::Arithmetic(x, Operator::Multiply, y) => (of(&known, x) * of(&known, y)).min(f64::INFINITY),
                 Node::Arithmetic(x, _, y) => self.least_step(y).map_or(f64::INFINITY, |least| of(&known, x) / least),
                 Node::Trunc(x) => of(&known, x),
+                Node::Graph(_, edges) => edges.len() as f64,
                 Node::Case(_, x, y) => of(&known, x).max(of(&known, y)),
                 _ => 0.0,
             });

@@ -6,10 +6,12 @@
 use rustc_hash::FxHashMap;
 
 use super::links::{Links, Marks};
-use super::solver::Solver;
+use super::solver::{Joint, Solver};
 use crate::collections::{Lists, sort_by_key};
 use crate::error::Result;
-use crate::program::Child;
+use crate::formula::Lit;
+use crate::number::{Rational, Wide};
+use crate::program::{Assignment, Child, Edge, Value};
 use crate::treewidth::{Graph, Heuristic};
 
 /// The most roots whose joint distribution is asked for at once.
@@ -25,14 +27,21 @@ pub enum Pivot {
     Cluster(Vec<Child>),
 }
 
+/// What each way that a pivot may turn out settles, and its probability.
+pub type Cases = Vec<(Assignment, Wide)>;
+
+pub fn is_true(value: Option<&Rational>) -> bool {
+    value.is_some_and(|value| !value.is_zero())
+}
+
 /// Levels in a recursive bisection. They are kept as the branching goes on, so that the same parts recur.
 pub type Ranks = FxHashMap<Child, u32>;
 
 pub struct Frontier {
-    clusters: Lists<u32>,
+    pub clusters: Lists<u32>,
     members: Vec<Child>,
     /// The clusters that each row meets.
-    meetings: Lists<u32>,
+    pub meetings: Lists<u32>,
 }
 
 impl Frontier {
@@ -41,7 +50,7 @@ impl Frontier {
         self.clusters.len() <= 2 * self.meetings.len() && self.members.iter().all(|it| matches!(it, Child::Outcome(_)))
     }
 
-    fn cluster(&self, cluster: usize) -> impl Iterator<Item = Child> {
+    pub fn cluster(&self, cluster: usize) -> impl Iterator<Item = Child> {
         self.clusters[cluster].iter().map(|&member| self.members[member as usize])
     }
 }
@@ -118,6 +127,30 @@ impl Solver<'_> {
             return Ok(Pivot::Cluster(members));
         }
         self.commonest_variable(&members).map(Pivot::Variable)
+    }
+
+    /// The ways that some outcomes of one variable, which ascend, may turn out.
+    pub fn cases_of_variable(&self, outcomes: &[usize]) -> Result<Cases> {
+        let variables = &self.program.variables;
+        let (variable, none) = (variables.variable_of(outcomes[0]), variables.none_of(outcomes, self.budget)?);
+        let own = outcomes.iter().map(|&outcome| (Some(outcome), variables.odds(Lit::variable(outcome)).0));
+        let possible = own.chain([(None, none)]).filter(|&(_, p)| p > 0.0);
+        self.budget.collect(possible.map(|(taken, p)| (Assignment::Variable(variable, taken), Wide::new(p))))
+    }
+
+    pub fn cases_of_joint(&mut self, members: &[Child], joint: &Joint) -> Result<Cases> {
+        let case = |(values, weight): (&[Value], Wide)| {
+            let known = members.iter().zip(values).map(|(&member, value)| Ok((member, self.constant(member, value)?)));
+            Ok((Assignment::Values(known.collect::<Result<_>>()?), weight))
+        };
+        joint.rows().map(case).collect()
+    }
+
+    fn constant(&mut self, child: Child, value: &Value) -> Result<Edge> {
+        Ok(match self.program.edge_to(child) {
+            Edge::Condition(_) => Edge::Condition(Lit::constant(is_true(value.as_ref()))),
+            Edge::Number(_) => Edge::Number(self.program.constant_or_null(value.clone(), self.budget)?),
+        })
     }
 
     /// A variable of the last node that has one. Branching on such takes a deep nest apart level by level.

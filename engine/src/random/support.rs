@@ -9,6 +9,7 @@ use super::states::{MOST_ROWS, too_large};
 use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
 use crate::formula::Lit;
+use crate::graph::Property;
 use crate::number::{Grid, Rational};
 use crate::program::{Child, Fold, Node, Number, Operator, Program, Term, Value};
 
@@ -72,6 +73,10 @@ impl Solver<'_> {
                 Node::Fold(_, terms) => terms.iter().for_each(|term| set.extend(set_of(&sets, term.value))),
                 Node::Arithmetic(x, operator, y) => {
                     set = pairs(&set_of(&sets, x), operator, &set_of(&sets, y), budget)?
+                }
+                Node::Graph(Property::Components, edges) => {
+                    let last = edges.iter().map(|edge| edge.to).max().unwrap_or(0);
+                    set.extend((0..=last).map(|node| Rational::integer(i64::from(node) + 1)))
                 }
                 Node::Trunc(x) => set.extend(set_of(&sets, x).iter().map(Rational::trunc)),
                 Node::Case(_, x, y) => set.extend(set_of(&sets, x).into_iter().chain(set_of(&sets, y))),

@@ -24,7 +24,7 @@ const MOST_ROUNDS: usize = 6;
 
 struct Step {
     child: Child,
-    /// An outcome has a slot to itself.
+    /// An outcome, or a graph, has a slot to itself.
     slot: Option<usize>,
     lifted: Vec<Term>,
 }
@@ -66,7 +66,8 @@ impl Solver<'_> {
             }
             let mut is_lifted = is_lifted.into_iter();
             items.retain(|item| {
-                let owner = top.owners[item.slot as usize].filter(|_| is_lifted.as_slice()[0]);
+                let is_apart = |&owner: &usize| !item.children().contains(&Some(top.steps[owner].child));
+                let owner = top.owners[item.slot as usize].filter(|_| is_lifted.as_slice()[0]).filter(is_apart);
                 is_lifted.next();
                 if let Some(owner) = owner {
                     top.steps[owner].lifted.push(item.term());
@@ -106,6 +107,13 @@ impl Solver<'_> {
                     self.budget.spend(node.size())?;
                     self.budget.grow(items, node.size())?;
                     match node {
+                        Node::Graph(..) if node.is_condition() => {
+                            top.add_slot(Monoid::Any, Some(step), [failure(Lit::gate(index))], items)
+                        }
+                        Node::Graph(..) => {
+                            let whole = Term { when: Lit::TRUE, value: Number::of_node(index) };
+                            top.add_slot(Monoid::Sum, Some(step), [whole], items)
+                        }
                         _ if determined.contains(&index) => node.for_each_child(|child| pending.push(child)),
                         Node::And(inputs) => {
                             top.add_slot(Monoid::Any, Some(step), inputs.iter().copied().map(failure), items)
@@ -129,8 +137,9 @@ impl Solver<'_> {
             let is_in_top = |index| top.places.contains_key(&Child::Node(index));
             let roots = items.iter().flat_map(|item| item.children()).flatten();
             for index in self.walk.nodes_above(self.program, roots, is_in_top, self.budget)? {
-                let (index, mut follows) = (index as usize, true);
-                self.program.node(index).for_each_child(|child| {
+                let (index, node) = (index as usize, self.program.node(index as usize));
+                let mut follows = !matches!(node, Node::Graph(..));
+                node.for_each_child(|child| {
                     follows = follows && matches!(child, Child::Node(index) if determined.contains(&index));
                 });
                 if follows || is_in_top(index) {

@@ -7,6 +7,7 @@ use crate::approx::coins;
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
+use crate::graph::{self, Graph, Property, lanes};
 use crate::number::{Grid, Rational};
 use crate::program::{Child, Edge, Fold, Node, Number, Program, Term, Value, Values, Variables, Walk};
 
@@ -29,10 +30,41 @@ enum Cell {
     Number(Vec<Value>, Option<Grid>),
 }
 
+/// What is prepared for a node that holds a graph.
+enum Search {
+    Path(Box<lanes::Paths>, u32),
+    Connected(lanes::Components),
+    Components(lanes::Components),
+}
+
+impl Search {
+    fn new(property: Property, edges: &[graph::Edge<Lit>], budget: &Budget) -> Result<Self> {
+        let graph = Graph::of(budget.collect(edges.iter().copied())?);
+        Ok(match property {
+            Property::Path(target) => Self::Path(lanes::Paths::new(&graph, budget)?.into(), target),
+            Property::Connected => Self::Connected(lanes::Components::new(&graph, budget)?),
+            Property::Components => Self::Components(lanes::Components::new(&graph, budget)?),
+        })
+    }
+
+    fn run(&mut self, present: &[u64], budget: &Budget) -> Result<Cell> {
+        Ok(match self {
+            Self::Path(paths, target) => Cell::Condition(paths.reach(0, *target, |edge| present[edge], budget)?),
+            Self::Connected(components) => Cell::Condition(components.connected(present, budget)?),
+            Self::Components(components) => {
+                let counts = components.count(present, budget)?;
+                Cell::Number(counts.map(|count| Some(Rational::integer(count.into()))).into(), None)
+            }
+        })
+    }
+}
+
 pub struct Worlds {
     walk: Walk,
     order: Vec<u32>,
     cells: Vec<Cell>,
+    /// In the order of their nodes.
+    searches: Vec<Search>,
     outcomes: Vec<u64>,
     random: Random,
 }
@@ -54,10 +86,14 @@ impl Values for Lane<'_> {
 
 impl Worlds {
     pub fn new(program: &Program, roots: &[Edge], seed: u64, budget: &Budget) -> Result<Self> {
-        let (mut walk, mut cells) = (Walk::default(), Vec::new());
+        let (mut walk, mut cells, mut searches) = (Walk::default(), Vec::new(), Vec::new());
         let order = walk.nodes(program, roots.iter().filter_map(|root| root.child()), budget)?;
         budget.grow(&mut cells, order.len())?;
         for &index in &order {
+            if let Node::Graph(property, edges) = program.node(index as usize) {
+                budget.grow(&mut searches, 1)?;
+                searches.push(Search::new(property, edges, budget)?);
+            }
             cells.push(match program.node(index as usize) {
                 node if node.is_condition() => Cell::Condition(0),
                 Node::Fold(Fold::Sum | Fold::SqlSum | Fold::Avg, terms)
@@ -69,7 +105,7 @@ impl Worlds {
             });
         }
         let outcomes = budget.filled(program.variables.outcome_count(), 0)?;
-        Ok(Self { walk, order, cells, outcomes, random: Random::seed_from_u64(seed) })
+        Ok(Self { walk, order, cells, searches, outcomes, random: Random::seed_from_u64(seed) })
     }
 
     /// The worlds in which a condition holds.
@@ -92,11 +128,18 @@ impl Worlds {
             budget.spend(4 * program.variables.outcomes_of(variable).len())?;
             self.draw(&program.variables, variable, draw);
         }
+        let mut searched = 0;
         for place in 0..self.order.len() {
             let node = program.node(self.order[place] as usize);
             if let Node::And(inputs) = node {
                 budget.spend(inputs.len())?;
                 self.cells[place] = Cell::Condition(inputs.iter().fold(u64::MAX, |all, &input| all & self.word(input)));
+                continue;
+            }
+            if let Node::Graph(_, edges) = node {
+                let present = budget.collect(edges.iter().map(|edge| self.word(edge.label)))?;
+                self.cells[place] = self.searches[searched].run(&present, budget)?;
+                searched += 1;
                 continue;
             }
             let values = match (node, &self.cells[place]) {

@@ -2,13 +2,17 @@
 //! whatever can be stored can be read, even if two rows disagree on a probability.
 //!
 //! ```text
-//! comparison = "[" variable relation variable "]"
+//! comparison = "[" ( variable relation variable | condition ) "]"
 //! variable   = product { ( "+" | "-" ) product }
 //! product    = factor { ( "*" | "/" ) factor }
 //! factor     = number | "null" | "-" factor | "(" variable ")" | "trunc" "(" variable ")"
 //!            | "coalesce" "(" variable "," variable ")" | "case" "(" lineage "," variable "," variable ")"
 //!            | "count" "(" [ lineage { "," lineage } ] ")" | fold "(" [ term { "," term } ] ")"
+//!            | condition | "components" "(" edges ")"
 //! term       = variable "if" lineage
+//! condition  = "path" "(" node "to" node ":" edges ")" | "connected" "(" edges ")"
+//! edges      = [ edge { "," edge } ]
+//! edge       = node ( "->" | "<->" ) node "if" lineage
 //! ```
 
 use super::super::lexer::{Lexer, Token};
@@ -17,7 +21,8 @@ use super::super::{Builder, Lineage};
 use super::read_lineage;
 use crate::budget::Budget;
 use crate::error::{Kind, Result};
-use crate::number::{Fold, Operator};
+use crate::graph::{Edge, Property, Way};
+use crate::number::{Fold, Operator, Relation};
 
 pub(super) struct VariableParser<'a, 'b> {
     pub lexer: &'b mut Lexer<'a>,
@@ -27,7 +32,12 @@ pub(super) struct VariableParser<'a, 'b> {
 impl VariableParser<'_, '_> {
     /// Reads what follows an opening bracket, and returns its lineage.
     pub fn comparison(&mut self) -> Result<Vec<u8>> {
-        let left = self.variable()?;
+        let is_condition = ["path", "connected"].into_iter().any(|name| self.lexer.is_before(name));
+        let first = self.factor()?;
+        if is_condition && self.lexer.accept(']') {
+            return random::compare(RandomVariable(&first), Relation::Equal, RandomVariable::ONE, self.budget);
+        }
+        let left = self.variable_after(first)?;
         let symbol = self.lexer.run(|c| matches!(c, '<' | '>' | '=' | '!'));
         let relation =
             random::relation_named(symbol).map_err(|_| self.lexer.error("expected <, <=, =, <>, >= or >"))?;
@@ -37,17 +47,26 @@ impl VariableParser<'_, '_> {
     }
 
     pub fn variable(&mut self) -> Result<Vec<u8>> {
-        self.chain([('+', Operator::Add), ('-', Operator::Subtract)], |this| {
-            this.chain([('*', Operator::Multiply), ('/', Operator::Divide)], Self::factor)
+        self.factor().and_then(|first| self.variable_after(first))
+    }
+
+    fn variable_after(&mut self, factor: Vec<u8>) -> Result<Vec<u8>> {
+        let first = self.product_after(factor)?;
+        self.chain(first, [('+', Operator::Add), ('-', Operator::Subtract)], |this| {
+            this.factor().and_then(|first| this.product_after(first))
         })
+    }
+
+    fn product_after(&mut self, factor: Vec<u8>) -> Result<Vec<u8>> {
+        self.chain(factor, [('*', Operator::Multiply), ('/', Operator::Divide)], Self::factor)
     }
 
     fn chain(
         &mut self,
+        mut left: Vec<u8>,
         operators: [(char, Operator); 2],
         operand: fn(&mut Self) -> Result<Vec<u8>>,
     ) -> Result<Vec<u8>> {
-        let mut left = operand(self)?;
         while let Some(&(_, operator)) = operators.iter().find(|(symbol, _)| self.lexer.accept(*symbol)) {
             left = random::arithmetic(RandomVariable(&left), operator, RandomVariable(&operand(self)?), self.budget)?;
         }
@@ -92,6 +111,10 @@ impl VariableParser<'_, '_> {
         if is("null") {
             return Ok(RandomVariable::NULL.0.into());
         }
+        let properties = [Property::Path(0), Property::Connected, Property::Components];
+        if let Some(property) = properties.into_iter().find(|property| is(property.name())) {
+            return self.expect('(').and_then(|()| self.graph(property));
+        }
         let fold = FOLD_NAMES.iter().find(|(_, name)| is(name));
         if fold.is_none() && !["count", "trunc", "coalesce", "case"].into_iter().any(is) {
             let hint = "For example: sum(10 if a:0.5, 20 if b:0.25) / count(a:0.5, b:0.25)";
@@ -116,10 +139,45 @@ impl VariableParser<'_, '_> {
 
     fn value_of_term(&mut self) -> Result<Vec<u8>> {
         let value = self.variable()?;
-        match self.lexer.run(char::is_alphanumeric).eq_ignore_ascii_case("if") {
-            true => Ok(value),
-            false => Err(self.lexer.error("expected \"if\", and then the row's lineage")),
+        self.word("if", "the row's lineage").map(|()| value)
+    }
+
+    fn word(&mut self, word: &str, next: &str) -> Result<()> {
+        match self.lexer.run(char::is_alphanumeric).eq_ignore_ascii_case(word) {
+            true => Ok(()),
+            false => Err(self.lexer.error(format_args!("expected \"{word}\", and then {next}"))),
         }
+    }
+
+    fn node(&mut self) -> Result<u32> {
+        let number = self.lexer.run(|c| c.is_ascii_digit()).parse();
+        number.map_err(|_| self.lexer.error(format_args!("expected the number of a node, from 0 to {}", u32::MAX)))
+    }
+
+    /// Reads what follows the opening parenthesis.
+    fn graph(&mut self, mut property: Property) -> Result<Vec<u8>> {
+        let (mut source, mut edges) = (0, Vec::new());
+        if let Property::Path(target) = &mut property {
+            source = self.node()?;
+            *target = self.word("to", "the node where the path ends").and_then(|()| self.node())?;
+            self.expect(':')?;
+        }
+        let mut is_closed = self.lexer.accept(')');
+        while !is_closed {
+            let from = self.node()?;
+            let way = match self.lexer.run(|c| matches!(c, '<' | '-' | '>')) {
+                "->" => Way::One,
+                "<->" => Way::Both,
+                _ => return Err(self.lexer.error("expected -> or <->")),
+            };
+            let to = self.node()?;
+            let (label, end) = self.word("if", "the edge's lineage").and_then(|()| self.lineage())?;
+            self.budget.grow(&mut edges, 1)?;
+            edges.push(Edge { from, to, way, label });
+            is_closed = end == Token::Close;
+        }
+        let edges = self.budget.collect(edges.iter().map(|edge| edge.with(Lineage(&edge.label))))?;
+        random::graph::variable(property, source, edges, self.budget)
     }
 
     /// Reads up to the closing parenthesis.

@@ -1,9 +1,12 @@
 //! Writes the text of a random variable, and of a comparison of two.
 
-use super::super::random::{Comparison, FOLD_NAMES, Node, RandomVariable, Term, TermReader, symbol_of};
+use std::fmt::Write;
+
+use super::super::random::{Comparison, EdgeReader, FOLD_NAMES, Node, RandomVariable, Term, TermReader, symbol_of};
 use super::print_into;
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::graph::{Edge, Property, Way};
 use crate::number::Fold;
 
 pub fn print_variable(x: RandomVariable, budget: &Budget) -> Result<String> {
@@ -14,8 +17,10 @@ pub fn print_variable(x: RandomVariable, budget: &Budget) -> Result<String> {
 pub(super) fn write_comparison(comparison: Comparison, out: &mut String, budget: &Budget) -> Result<()> {
     out.push('[');
     write_variable(comparison.left, out, budget)?;
-    out.extend([" ", symbol_of(comparison.relation), " "]);
-    write_variable(comparison.right, out, budget)?;
+    if comparison.as_graph().is_none() {
+        out.extend([" ", symbol_of(comparison.relation), " "]);
+        write_variable(comparison.right, out, budget)?;
+    }
     out.push(']');
     Ok(())
 }
@@ -26,6 +31,7 @@ fn write_variable(x: RandomVariable, out: &mut String, budget: &Budget) -> Resul
         Node::Null => out.push_str("null"),
         Node::Constant(value) => budget.spend(value.cost()).map(|()| value.print(out))?,
         Node::Fold(fold, terms) => write_fold(fold, terms, out, budget)?,
+        Node::Graph(property, edges) => write_graph(property, edges, out, budget)?,
         Node::Arithmetic(x, operator, y) => {
             write_operand(x, out, budget)?;
             out.extend([" ", operator.symbol(), " "]);
@@ -70,6 +76,22 @@ fn write_fold(fold: Fold, terms: TermReader, out: &mut String, budget: &Budget) 
         }
         budget.spend(16 + when.0.len() / 8)?;
         print_into(when, out, budget)?;
+    }
+    out.push(')');
+    Ok(())
+}
+
+fn write_graph(property: Property, edges: EdgeReader, out: &mut String, budget: &Budget) -> Result<()> {
+    out.extend([property.name(), "("]);
+    if let Property::Path(target) = property {
+        let _ = write!(out, "0 to {target}: ");
+    }
+    for (place, edge) in edges.enumerate() {
+        let Edge { from, to, way, label } = edge?;
+        budget.spend(16 + label.0.len() / 8)?;
+        let (comma, arrow) = (if place == 0 { "" } else { ", " }, if way == Way::One { "->" } else { "<->" });
+        let _ = write!(out, "{comma}{from} {arrow} {to} if ");
+        print_into(label, out, budget)?;
     }
     out.push(')');
     Ok(())

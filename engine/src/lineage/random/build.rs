@@ -4,11 +4,12 @@ use super::super::MAX_BYTES;
 use super::super::stored::{Lineage, write_number};
 use super::constant::Constant;
 use super::stored::{
-    CASE, COALESCE, FIRST_FOLD, FIRST_OPERATOR, FOLDS, MAX_DEPTH, Node, OPERATORS, RandomVariable, TRUNC, Term,
-    TermReader, too_deep,
+    CASE, COALESCE, COMPONENTS, CONNECTED, FIRST_FOLD, FIRST_OPERATOR, FOLDS, MAX_DEPTH, Node, OPERATORS, PATH,
+    RandomVariable, TRUNC, Term, TermReader, too_deep,
 };
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
+use crate::graph::{Edge, Property, Way};
 use crate::number::{Fold, Operator};
 
 /// The depth of what holds parts of these depths.
@@ -84,10 +85,31 @@ pub fn case(when: Lineage, then: RandomVariable, otherwise: RandomVariable, budg
 pub fn coalesce(x: RandomVariable, y: RandomVariable, budget: &Budget) -> Result<Vec<u8>> {
     match x.node()? {
         Node::Null => copy(y.0, budget),
-        Node::Constant(_) | Node::Fold(Fold::Sum, _) => copy(x.0, budget),
+        Node::Constant(_) | Node::Fold(Fold::Sum, _) | Node::Graph(..) => copy(x.0, budget),
         _ if y == RandomVariable::NULL => copy(x.0, budget),
         _ => assemble(&[COALESCE, depth_above([x.depth(), y.depth()])?], &[x.0, y.0], budget),
     }
+}
+
+/// The edges must be tidy, and in canonical order.
+pub(super) fn of_graph(property: Property, edges: &[Edge<Lineage>], budget: &Budget) -> Result<Vec<u8>> {
+    let (mut out, depth) = (Vec::new(), depth_above(edges.iter().map(|edge| edge.label.depth()))?);
+    make_room(&mut out, 8 + edges.iter().map(|edge| 15 + edge.label.0.len()).sum::<usize>(), budget)?;
+    match property {
+        Property::Path(target) => {
+            out.extend([PATH, depth]);
+            write_number(target as usize, &mut out);
+        }
+        Property::Connected => out.extend([CONNECTED, depth]),
+        Property::Components => out.extend([COMPONENTS, depth]),
+    }
+    for edge in edges {
+        budget.spend(2)?;
+        let header = 2 * edge.label.0.len() + usize::from(edge.way == Way::Both);
+        [edge.from as usize, edge.to as usize, header].into_iter().for_each(|number| write_number(number, &mut out));
+        out.extend_from_slice(edge.label.0);
+    }
+    Ok(out)
 }
 
 /// What goes before `chunks` to make a fold of them. Each holds whole terms, none of them absent.

@@ -87,7 +87,7 @@ impl Builder {
 /// The same variable, with the terms of each fold in canonical order.
 fn sorted(x: RandomVariable, budget: &Budget) -> Result<Vec<u8>> {
     match x.node()? {
-        Node::Null | Node::Constant(_) => copy(x.0, budget),
+        Node::Null | Node::Constant(_) | Node::Graph(..) => copy(x.0, budget),
         Node::Fold(fold, terms) if x.depth() == 1 => sorted_terms(terms, budget)?.fold(fold, budget),
         Node::Fold(fold, terms) => {
             let mut inner = Terms::default();

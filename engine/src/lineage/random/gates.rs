@@ -46,7 +46,7 @@ impl Builder {
         budget.spend(2)?;
         Ok(match x.node()? {
             Node::Null => Lit::FALSE,
-            Node::Constant(_) | Node::Fold(Fold::Sum, _) => Lit::TRUE,
+            Node::Constant(_) | Node::Fold(Fold::Sum, _) | Node::Graph(..) => Lit::TRUE,
             Node::Fold(_, terms) => self.is_occupied(terms, budget)?,
             Node::Trunc(x) => self.is_known(x, budget)?,
             Node::Arithmetic(x, _, y) => {

@@ -7,6 +7,7 @@ use super::constant::Value;
 use super::stored::{Node, RandomVariable, Term, TermReader};
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::graph::Property;
 use crate::number::{Fold, Operator, Relation};
 
 /// Below this, a float that comes of adding or multiplying whole numbers has not been rounded.
@@ -85,6 +86,10 @@ impl Range {
             Node::Arithmetic(x, operator, y) => Self::of(x, budget)?.apply(operator, Self::of(y, budget)?),
             Node::Trunc(x) => Self::of(x, budget).map(|it| Self { low: it.low.trunc(), high: it.high.trunc() })?,
             Node::Case(_, x, y) | Node::Coalesce(x, y) => Self::of(x, budget)?.union(Self::of(y, budget)?),
+            Node::Graph(Property::Components, edges) => {
+                Self { low: 1.0, high: edges.graph(Property::Components, |_| Ok(()), budget)?.nodes as f64 }
+            }
+            Node::Graph(..) => Self { low: 0.0, high: 1.0 },
         })
     }
 

@@ -3,7 +3,9 @@
 use super::super::atoms::{Atom, COMPARISON};
 use super::super::stored::{Lineage, corrupt, read_number};
 use super::constant::{Constant, DECIMAL, FRACTION, Value};
+use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
+use crate::graph::{Edge, Graph, Property, Way};
 use crate::number::{Fold, Operator, Relation};
 
 /// The most levels of values within values. It keeps recursion on them within a small part of the stack.
@@ -21,6 +23,9 @@ pub(super) const FIRST_FOLD: u8 = 11;
 pub(super) const FOLDS: [Fold; 5] = [Fold::Sum, Fold::SqlSum, Fold::Min, Fold::Max, Fold::Avg];
 pub const FOLD_NAMES: [(Fold, &str); 5] =
     [(Fold::Sum, "sum"), (Fold::SqlSum, "sql_sum"), (Fold::Min, "min"), (Fold::Max, "max"), (Fold::Avg, "avg")];
+pub(super) const PATH: u8 = 16;
+pub(super) const CONNECTED: u8 = 17;
+pub(super) const COMPONENTS: u8 = 18;
 pub(super) const RELATIONS: [Relation; 6] = [
     Relation::Less,
     Relation::LessOrEqual,
@@ -44,6 +49,8 @@ pub enum Node<'a> {
     Trunc(RandomVariable<'a>),
     Case(Lineage<'a>, RandomVariable<'a>, RandomVariable<'a>),
     Coalesce(RandomVariable<'a>, RandomVariable<'a>),
+    /// A property that is a condition is 1 or 0.
+    Graph(Property, EdgeReader<'a>),
 }
 
 impl Constant {
@@ -81,6 +88,9 @@ impl<'a> RandomVariable<'a> {
             TRUNC => Node::Trunc(parts.variable()?),
             CASE => Node::Case(parts.lineage()?, parts.variable()?, parts.variable()?),
             COALESCE => Node::Coalesce(parts.variable()?, parts.variable()?),
+            PATH => Node::Graph(Property::Path(parts.node()?), EdgeReader(parts)),
+            CONNECTED => Node::Graph(Property::Connected, EdgeReader(parts)),
+            COMPONENTS => Node::Graph(Property::Components, EdgeReader(parts)),
             FIRST_OPERATOR..FIRST_FOLD => {
                 Node::Arithmetic(parts.variable()?, OPERATORS[usize::from(tag - FIRST_OPERATOR)], parts.variable()?)
             }
@@ -100,6 +110,11 @@ impl<'a> Parts<'a> {
     #[inline]
     fn number(&mut self) -> Result<usize> {
         read_number(&mut self.rest).ok_or_else(corrupt)
+    }
+
+    #[inline]
+    fn node(&mut self) -> Result<u32> {
+        u32::try_from(self.number()?).map_err(|_| corrupt())
     }
 
     #[inline]
@@ -202,6 +217,54 @@ impl<'a> Iterator for TermReader<'a> {
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         (!self.0.rest.is_empty()).then(|| self.read().inspect_err(|_| self.0.rest = &[]))
+    }
+}
+
+/// The edges of a graph, in their stored order.
+#[derive(Clone, Copy, Debug)]
+pub struct EdgeReader<'a>(Parts<'a>);
+
+impl<'a> EdgeReader<'a> {
+    #[inline]
+    fn read(&mut self) -> Result<Edge<Lineage<'a>>> {
+        let (from, to, header) = (self.0.node()?, self.0.node()?, self.0.number()?);
+        let way = if header % 2 == 1 { Way::Both } else { Way::One };
+        Ok(Edge { from, to, way, label: self.0.lineage_of(header / 2)? })
+    }
+
+    /// The graph, with what `label` makes of each lineage.
+    pub fn graph<L>(
+        self,
+        property: Property,
+        mut label: impl FnMut(Lineage<'a>) -> Result<L>,
+        budget: &Budget,
+    ) -> Result<Graph<L>> {
+        let mut edges = Vec::new();
+        for edge in self {
+            let edge = edge?;
+            budget.spend(2).and(budget.grow(&mut edges, 1))?;
+            edges.push(edge.with(label(edge.label)?));
+        }
+        let graph = Graph::of(edges);
+        let has_target = !matches!(property, Property::Path(target) if target as usize >= graph.nodes);
+        if has_target && (1..=2 * graph.edges.len()).contains(&graph.nodes) { Ok(graph) } else { Err(corrupt()) }
+    }
+}
+
+impl<'a> Iterator for EdgeReader<'a> {
+    type Item = Result<Edge<Lineage<'a>>>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        (!self.0.rest.is_empty()).then(|| self.read().inspect_err(|_| self.0.rest = &[]))
+    }
+}
+
+impl<'a> Comparison<'a> {
+    /// Its left side, if it only says that a graph has a path or is connected.
+    pub fn as_graph(self) -> Option<RandomVariable<'a>> {
+        let is_indicator = matches!(self.left.0, [PATH | CONNECTED, ..]);
+        (is_indicator && self.relation == Relation::Equal && self.right == RandomVariable::ONE).then_some(self.left)
     }
 }
 

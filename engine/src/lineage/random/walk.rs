@@ -8,6 +8,7 @@ use super::super::stored::Lineage;
 use super::build::{Terms, arithmetic, case, coalesce, copy, trunc};
 use super::compare::compare;
 use super::constant::Constant;
+use super::graph;
 use super::stored::{Comparison, Node, RandomVariable, Term};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -83,6 +84,7 @@ impl<'a, F: FnMut(Atom<'a>) -> Result<()>> Walker<'a, '_, F> {
                     self.variable(value)?;
                 }
             }
+            Node::Graph(_, mut edges) => edges.try_for_each(|edge| self.lineage(edge?.label))?,
             Node::Trunc(x) => self.variable(x)?,
             Node::Arithmetic(x, _, y) | Node::Coalesce(x, y) => self.all(&[x.into(), y.into()])?,
             Node::Case(when, x, y) => self.all(&[when.into(), x.into(), y.into()])?,
@@ -141,6 +143,11 @@ impl Rebuilder<'_> {
                     rebuilt.push(Term { when: Lineage(&when), value: RandomVariable(&value) }, budget)?;
                 }
                 rebuilt.fold(fold, budget)
+            }
+            Node::Graph(property, edges) => {
+                let rebuilt = edges.graph(property, |label| self.lineage(label), budget)?;
+                let edges = budget.collect(rebuilt.edges.iter().map(|edge| edge.with(Lineage(&edge.label))))?;
+                graph::variable(property, 0, edges, budget)
             }
             Node::Trunc(x) => trunc(RandomVariable(&self.variable(x)?), budget),
             Node::Arithmetic(x, operator, y) => {

@@ -7,6 +7,7 @@ use super::super::{Builder, Lineage};
 use super::{Circuit, Text};
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
+use crate::graph::{Edge, Property, Way};
 use crate::number::{Fold, Operator, Rational};
 use crate::serial;
 
@@ -42,7 +43,13 @@ enum Step<'a> {
     Trunc,
     Case,
     Coalesce,
+    /// A graph has each edge's ends, and whether it goes both ways. It takes a lineage for each.
+    Path(u32, Vec<Ends>),
+    Connected(Vec<Ends>),
+    Components(Vec<Ends>),
 }
+
+type Ends = (u32, u32, bool);
 
 pub(super) fn write(value: Nested, budget: &Budget) -> Result<Vec<u8>> {
     let mut writer = Writer { steps: Vec::new(), budget };
@@ -108,6 +115,16 @@ impl<'a> Writer<'a, '_> {
                 Operator::Multiply => Step::Multiply,
                 Operator::Divide => Step::Divide,
             })?,
+            Node::Graph(property, edges) => {
+                let budget = self.budget;
+                let edges = edges.graph(property, |label| self.lineage(label), budget)?.edges;
+                let ends = self.budget.collect(edges.iter().map(|edge| (edge.from, edge.to, edge.way == Way::Both)))?;
+                match property {
+                    Property::Path(target) => Step::Path(target, ends),
+                    Property::Connected => Step::Connected(ends),
+                    Property::Components => Step::Components(ends),
+                }
+            }
             Node::Trunc(x) => self.variable(x).map(|()| Step::Trunc)?,
             Node::Case(when, x, y) => self.lineage(when).and_then(|()| self.variables([x, y])).map(|()| Step::Case)?,
             Node::Coalesce(x, y) => self.variables([x, y]).map(|()| Step::Coalesce)?,
@@ -194,6 +211,9 @@ impl Stacks<'_> {
                 self.binary(|x, y| random::case(Lineage(&when[0]), x, y, budget))?
             }
             Step::Coalesce => self.binary(|x, y| random::coalesce(x, y, budget))?,
+            Step::Path(target, ends) => self.graph(Property::Path(target), &ends)?,
+            Step::Connected(ends) => self.graph(Property::Connected, &ends)?,
+            Step::Components(ends) => self.graph(Property::Components, &ends)?,
         };
         self.variables.push(variable);
         Ok(())
@@ -217,6 +237,17 @@ impl Stacks<'_> {
     fn binary(&mut self, operation: impl FnOnce(RandomVariable, RandomVariable) -> Result<Vec<u8>>) -> Result<Vec<u8>> {
         let operands = take(&mut self.variables, 2, self.malformed)?;
         operation(RandomVariable(&operands[0]), RandomVariable(&operands[1]))
+    }
+
+    fn graph(&mut self, property: Property, ends: &[Ends]) -> Result<Vec<u8>> {
+        let labels = take(&mut self.lineages, ends.len() as u32, self.malformed)?;
+        let edges = ends.iter().zip(&labels).map(|(&(from, to, is_two_way), label)| Edge {
+            from,
+            to,
+            way: if is_two_way { Way::Both } else { Way::One },
+            label: Lineage(label),
+        });
+        random::graph::variable(property, 0, self.budget.collect(edges)?, self.budget)
     }
 
     fn fold(&mut self, fold: Fold, lineages: u32, values: u32) -> Result<Vec<u8>> {
