@@ -18,6 +18,9 @@ const VARIABLE: &str = "sum(10 if a:0.5, -2.5e-1 if k=red:0.25 | b:.25, count(a:
 const COMPARISON: &str = "c:0.1 & ~[count(a:0.5, b:.25, [sql_sum(2 if a:0.5, 3 if c:0.1) < 3]) >= 2] | \
     [min(2 if a:0.5, 5 if b:.25) / 2 <> count(c:0.1, d:0.5)]";
 
+const GRAPHS: &str = "[path(1 to 4: 1 <-> 2 if a:0.5, 2 -> 3 if b:.25, 3 -> 2 if k=red:0.25, 3 <-> 4 if a:0.5 | c:0.1)] & \
+    ~[connected(0 <-> 1 if a:0.5, 1 <-> 2 if b:.25, 2 <-> 0 if d:0.5)] | [components(7 <-> 8 if c:0.1, 8 -> 9 if d:0.5) > 1]";
+
 /// Parts the two files of an SDD.
 const VTREE_FOLLOWS: &str = "\n--\n";
 
@@ -177,7 +180,11 @@ pub fn samples() -> Vec<Vec<u8>> {
         let digest = Builder::default().reduce(Connective::Or, [&rows[..]], 2, budget)?;
         samples.extend([rows, digest].map(|rows| (10, [vec![part::VERSION], rows].concat())));
         let (variable, compound) = (lineage::parse_variable(VARIABLE, budget)?, lineage::parse(COMPARISON, budget)?);
+        let graphs = lineage::parse(GRAPHS, budget)?;
         samples.extend([
+            (0, GRAPHS.into()),
+            (1, lineage::to_wire(Lineage(&graphs), budget)?),
+            (10, [vec![part::VERSION], row_of(Lineage(&graphs))].concat()),
             (0, COMPARISON.into()),
             (1, lineage::to_wire(Lineage(&compound), budget)?),
             (10, [vec![part::VERSION], row_of(Lineage(&compound))].concat()),
