@@ -59,6 +59,18 @@ impl Error {
         Self::new(Kind::Contradiction, message)
     }
 
+    #[cold]
+    pub fn two_probabilities(atom: &str, [a, b]: [f64; 2]) -> Self {
+        Self::contradiction(format!("{atom} has two probabilities, {:?} and {:?}", a.min(b), a.max(b)))
+            .with_hint("One name is one variable: use reweight to give it one probability, or use two names.")
+    }
+
+    #[cold]
+    pub fn event_and_choice(name: &[u8]) -> Self {
+        Self::contradiction(format!("{} is both an event and a choice", quoted(name)))
+            .with_hint("One name is one variable: rename one of them.")
+    }
+
     #[must_use]
     pub fn with_hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hint = Some(hint.into());

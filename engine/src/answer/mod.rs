@@ -6,9 +6,11 @@ mod linear;
 mod load;
 mod plain;
 mod rows;
+mod simulation;
 mod variables;
 
 pub use lineages::{approximate, at_least, both_sides, bounds, conditional, exact, method, probability, top_k};
 pub use plain::{atoms_of, decode_plain, equivalent, join_plain, to_plain};
 pub use rows::{among, cases, has_value, may_be_many, within_limit};
+pub use simulation::Simulation;
 pub use variables::{Samples, distribution, mean, quantile, support, variance};

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{Atom, Distribution};
 use crate::budget::Budget;
 use crate::collections::sort;
-use crate::error::{Error, Kind, Result, quoted};
+use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
 
 const EMPTY: u64 = u64::MAX;
@@ -170,12 +170,7 @@ impl Names {
         if known.is_nan() {
             *known = atom.p;
         } else if !atom.p.is_nan() && !self.ignores_probabilities {
-            let (low, high) = (known.min(atom.p), known.max(atom.p));
-            return Err(Error::contradiction(format!(
-                "{} has two probabilities, {low:?} and {high:?}",
-                atom.describe()
-            ))
-            .with_hint("One name is one variable: use reweight to give it one probability, or use two names."));
+            return Err(Error::two_probabilities(&atom.describe(), [*known, atom.p]));
         }
         Ok(())
     }
@@ -220,8 +215,7 @@ impl Names {
             budget.spend(variable.len())?;
             let first = atom(&variable[0]);
             if first.outcome.is_none() && variable.len() > 1 {
-                return Err(Error::contradiction(format!("{} is both an event and a choice", quoted(first.name)))
-                    .with_hint("One name is one variable: rename one of them."));
+                return Err(Error::event_and_choice(first.name));
             }
             if !self.ignores_probabilities {
                 Distribution::new(first.name, variable.iter().map(|slot| atom(slot).p))?;

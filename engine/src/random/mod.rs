@@ -41,4 +41,4 @@ pub use narrowing::{approximate, at_least, bounds};
 pub use possible::{is_possible, may_divide_by_zero};
 pub use quantile::quantile;
 pub use support::support;
-pub use worlds::Samples;
+pub use worlds::{Samples, Worlds};

@@ -128,6 +128,16 @@ impl Worlds {
             budget.spend(4 * program.variables.outcomes_of(variable).len())?;
             self.draw(&program.variables, variable, draw);
         }
+        self.evaluate(program, budget)
+    }
+
+    /// Moves on to 64 given worlds: `outcomes` has those in which each outcome holds.
+    pub fn assign(&mut self, program: &Program, outcomes: &[u64], budget: &Budget) -> Result<()> {
+        self.outcomes.copy_from_slice(outcomes);
+        self.evaluate(program, budget)
+    }
+
+    fn evaluate(&mut self, program: &Program, budget: &Budget) -> Result<()> {
         let mut searched = 0;
         for place in 0..self.order.len() {
             let node = program.node(self.order[place] as usize);
