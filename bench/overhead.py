@@ -1,4 +1,4 @@
-"""What the extension costs around its main work: the planner hook, tracking and small groups."""
+"""What the extension costs around its main work: the planner hook, tracking, small groups and simulation."""
 
 import argparse
 
@@ -46,6 +46,19 @@ def small_groups(connection: Connection) -> None:
     row("a million rows in groups of four, count(*) and conf()", before * 1000, after * 1000, after / before)
 
 
+def simulation(connection: Connection) -> None:
+    """Against the same query run as often without worlds."""
+    rows(connection, "CREATE TABLE few AS SELECT * FROM t LIMIT 10000; ANALYZE few")
+    cases = [("a million rows", "t", 10, ROWS), ("10,000 rows", "few", 1000, 10_000)]
+    for name, table, worlds, count in [*cases, ("one row by its key", "t WHERE id = 1", 100_000, 1)]:
+        query = f"SELECT count(*) FROM {table}"
+        loop = f"DO $$ BEGIN FOR i IN 1..{worlds} LOOP PERFORM count(*) FROM {table}; END LOOP; END $$"
+        before, _ = timed(connection, loop, runs=3)
+        after, [(mean,)] = timed(connection, f"SELECT avg(n) FROM simulate('{query}', {worlds}) s (w int, n int8)")
+        check(abs(float(mean) / count - 0.5) < 0.01, f"simulate: {mean} of {count}")
+        row(f"counting {name} {worlds:,} times, in a loop and by simulate", before * 1000, after * 1000, after / before)
+
+
 def main(arguments: list[str]) -> None:
     argparse.ArgumentParser(prog="overhead", description=__doc__).parse_args(arguments)
     with database() as (cluster, connection):
@@ -53,3 +66,4 @@ def main(arguments: list[str]) -> None:
         hook(cluster, connection)
         tracking(connection)
         small_groups(connection)
+        simulation(connection)

@@ -28,6 +28,7 @@ class Case:
         self.in_world, self.grouping, self.definitions = in_world, grouping, definitions
         self.conf = statement.with_conf or statement.selecting("a, b, conf()", "GROUP BY a, b")
         self.ecount = statement.selecting("ecount()")
+        self.rows = statement.selecting("a, b")
         self.grouped = grouping and statement.selecting("a, b, GROUPING(a, b), conf()", f"GROUP BY {grouping}")
 
     def statements(self):

@@ -9,9 +9,11 @@ use pgrx::prelude::*;
 
 use super::marker::Marker;
 use super::privileges::Requirements;
+use super::simulate::{self, Planning};
 use super::{inlining, statement};
 use crate::server::catalog::Catalog;
 use crate::server::error;
+use crate::server::plans::forget_plans;
 use crate::server::tree::{P, Visit, walk_with_policies};
 
 thread_local! {
@@ -27,13 +29,12 @@ pub fn install() {
         NEXT_FMGR.set((&raw mut pg_sys::needs_fmgr_hook).replace(Some(keeps_whole)));
         if pg_sys::IsUnderPostmaster && pg_sys::IsTransactionState() {
             // Plans from before now were made without the hook.
-            pg_sys::ffi::pg_guard_ffi_boundary(|| ResetPlanCache());
+            forget_plans();
         }
     }
 }
 
 unsafe extern "C-unwind" {
-    fn ResetPlanCache();
     fn standard_planner(_: *mut Query, _: *const c_char, _: c_int, _: ParamListInfo) -> *mut PlannedStmt;
 }
 
@@ -48,7 +49,7 @@ unsafe extern "C-unwind" fn keeps_whole(function: Oid) -> bool {
     let next = |hook: unsafe extern "C-unwind" fn(Oid) -> bool| unsafe {
         pg_sys::ffi::pg_guard_ffi_boundary(|| hook(function))
     };
-    inlining::is_kept_whole(function) || NEXT_FMGR.get().is_some_and(next)
+    inlining::is_kept_whole(function) || simulate::is_kept_whole(function) || NEXT_FMGR.get().is_some_and(next)
 }
 
 /// Replaces the statement's markers, if it has any.
@@ -81,16 +82,19 @@ unsafe extern "C-unwind" fn plan(
     // SAFETY: these are the arguments that the hook was given, with a tree that is as valid. All that can panic is
     // guarded, and an error may jump out of this frame, which has nothing to drop.
     unsafe {
-        let Some(requirements) = pgrx_extern_c_guard(|| prepare(P::at(query))) else {
-            return next(query, text, options, parameters);
-        };
-        if requirements.withholds_names {
-            // A worker would not know to.
+        let (simulated, requirements) = pgrx_extern_c_guard(|| (Planning::begin(P::at(query)), prepare(P::at(query))));
+        // A worker would know neither the world, nor to withhold names.
+        if simulated.is_some() || requirements.is_some_and(|it| it.withholds_names) {
             options &= !(pg_sys::CURSOR_OPT_PARALLEL_OK as c_int);
         }
         let plan = next(query, text, options, parameters);
-        (*plan).dependsOnRole |= requirements.depends_on_role;
-        pgrx_extern_c_guard(|| requirements.permissions.add_to(P::at(plan)));
+        if let Some(requirements) = requirements {
+            (*plan).dependsOnRole |= requirements.depends_on_role;
+            pgrx_extern_c_guard(|| requirements.permissions.add_to(P::at(plan)));
+        }
+        if let Some(planning) = simulated {
+            pgrx_extern_c_guard(|| planning.finish(P::at(plan)));
+        }
         plan
     }
 }

@@ -18,6 +18,7 @@ mod privileges;
 mod read;
 mod refusal;
 mod shortcuts;
+mod simulate;
 mod statement;
 mod support;
 mod variables;

@@ -7,7 +7,7 @@ use lineage_engine::error::quoted;
 use lineage_plan::Handle;
 use lineage_plan::exposure::{Overlap, exposure};
 use pgrx::PgSqlErrorCode;
-use pgrx::pg_sys::{self, CheckEnableRlsResult, CommonTableExpr, Query, RTEKind, RangeTblEntry};
+use pgrx::pg_sys::{self, CheckEnableRlsResult, CommonTableExpr, Oid, Query, RTEKind, RangeTblEntry};
 
 use super::nature::lineage_attribute;
 use super::parts::Parts;
@@ -67,11 +67,8 @@ impl Privileges {
     pub fn guard_barriers(&mut self, reading: &Reading, catalog: Catalog) {
         let exposure = exposure(&reading.plan, |a, b| overlap([a, b], &reading.parts, catalog));
         self.withholds_names |= exposure.errors_could_tell;
-        let behind = exposure.revealed.iter().flat_map(|&view| asked_by(reading.parts.get(view)));
-        for permission in behind.filter(|it| !it.is_of_view() && it.owner().is_some()) {
-            let with_lineage =
-                lineage_attribute(permission.relation()).map_or(permission, |it| permission.with_column(it));
-            self.permissions.push(with_lineage.of_current_user());
+        for permission in exposure.revealed.iter().flat_map(|&view| asked_of_owners(reading.parts.get(view))) {
+            self.permissions.push(to_see_lineage(permission));
             self.depends_on_role = true;
             check_no_policy_applies(permission);
         }
@@ -83,14 +80,35 @@ impl Privileges {
     }
 }
 
+/// What a view asks of its owner, or of those of the views in it, on tables.
+fn asked_of_owners(view: P<Query>) -> impl Iterator<Item = Permission> {
+    asked_by(view).into_iter().filter(|it| !it.is_of_view() && it.owner().is_some())
+}
+
+/// What the current user needs to read the same, with its lineage.
+fn to_see_lineage(permission: Permission) -> Permission {
+    lineage_attribute(permission.relation()).map_or(permission, |it| permission.with_column(it)).of_current_user()
+}
+
+/// Whether a view withholds nothing that the current user could not read without it.
+pub fn may_read_behind(view: P<Query>) -> bool {
+    !asked_of_owners(view).any(policy_applies)
+        && asked_of_owners(view).map(to_see_lineage).collect::<Permissions>().are_granted()
+}
+
 /// A view reads a table under its owner's policies, so a grant to the current user does not cover the same rows.
-fn check_no_policy_applies(permission: Permission) {
+fn policy_applies(permission: Permission) -> bool {
     // SAFETY: catalog lookups, of a relation that is locked.
-    let (is_owner, state, name) = unsafe {
+    unsafe {
         let state = pg_sys::check_enable_rls(permission.relation(), pg_sys::InvalidOid, true);
-        (permission.owner() == Some(pg_sys::GetUserId()), state, text_of(pg_sys::get_rel_name(permission.relation())))
-    };
-    if !is_owner && state == CheckEnableRlsResult::RLS_ENABLED as i32 {
+        permission.owner() != Some(pg_sys::GetUserId()) && state == CheckEnableRlsResult::RLS_ENABLED as i32
+    }
+}
+
+fn check_no_policy_applies(permission: Permission) {
+    if policy_applies(permission) {
+        // SAFETY: a catalog lookup, of a relation that is locked.
+        let name = text_of(unsafe { pg_sys::get_rel_name(permission.relation()) });
         let table = quoted(crate::server::datum::from_server(name.to_bytes()));
         let message =
             format!("permission denied: this lineage could show rows of table {table} that row security withholds");
@@ -101,7 +119,12 @@ fn check_no_policy_applies(permission: Permission) {
 
 fn overlap(sources: [Handle; 2], parts: &Parts, catalog: Catalog) -> Overlap {
     let tables = sources.map(|it| Some(parts.entry(it).entry).filter(|it| it.rtekind == RTEKind::RTE_RELATION));
-    let [Some(a), Some(b)] = tables.map(|entry| entry.map(|it| it.relid)) else { return Overlap::Unknown };
+    overlap_of_tables(tables.map(|entry| entry.map(|it| it.relid)), catalog)
+}
+
+/// `None` is a source that is no table.
+pub fn overlap_of_tables(tables: [Option<Oid>; 2], catalog: Catalog) -> Overlap {
+    let [Some(a), Some(b)] = tables else { return Overlap::Unknown };
     match [a, b].map(|table| events_of(table, catalog)) {
         [Some(own), Some(other)] if a == b || own.stem() != other.stem() => Overlap::Harmless,
         _ if a == b => Overlap::SameTable,

@@ -34,11 +34,16 @@ pub fn context_of(statement: P<Query>, catalog: Catalog) -> Context {
 }
 
 pub fn rewrite(statement: P<Query>, catalog: Catalog) -> Requirements {
+    rewrite_for(statement, Wanted::Result, catalog)
+}
+
+/// Whoever wants the statement's own lineage has to judge what that tells of the rows behind barrier views.
+pub fn rewrite_for(statement: P<Query>, wanted: Wanted, catalog: Catalog) -> Requirements {
     let has_barrier = any_in(statement, |node, _| node.cast::<RangeTblEntry>().is_some_and(|it| it.security_barrier));
     let (privileges, context) = (Privileges::of(statement), context_of(statement, catalog));
     privileges.check_views();
     let mut rewriter = Rewriter { context, privileges, has_barrier, enclosing: Vec::new() };
-    rewriter.visit(statement, Wanted::Result);
+    rewriter.visit(statement, wanted);
     rewriter.context.ctes.settle(statement).unwrap_or_else(|error| refuse(error));
     rewriter.privileges.into_requirements()
 }

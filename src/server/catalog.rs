@@ -76,6 +76,14 @@ pub fn signature(function: Oid) -> (&'static CStr, Vec<Oid>) {
     }
 }
 
+/// Whether a function is written in C.
+pub fn is_compiled(function: Oid) -> bool {
+    /// The OIDs of `internal` and `c`, which are fixed.
+    const LANGUAGES: [u32; 2] = [12, 13];
+    let function = pgrx::pg_catalog::pg_proc::PgProc::new(function).expect("a function is missing from the catalog");
+    LANGUAGES.contains(&function.prolang().to_u32())
+}
+
 fn find(cache: SysCacheIdentifier::Type, [a, b, c, d]: [Datum; 4]) -> Option<Oid> {
     // SAFETY: each caller passes the keys that its cache has, in a catalog whose first column is the OID.
     Some(unsafe { pg_sys::GetSysCacheOid(cache as _, 1, a, b, c, d) }).filter(|&oid| oid != pg_sys::InvalidOid)

@@ -7,6 +7,7 @@ pub mod error;
 pub mod host;
 pub mod keys;
 pub mod partitions;
+pub mod plans;
 pub mod settings;
 pub mod shared;
 pub mod tree;

@@ -145,12 +145,20 @@ impl Permissions {
 
     /// Raises the server's error unless all are granted.
     pub fn check(self) {
+        self.ask(true);
+    }
+
+    pub fn are_granted(self) -> bool {
+        self.ask(false)
+    }
+
+    fn ask(self, raises: bool) -> bool {
         // SAFETY: each entry has its holder, at the place that it names.
         unsafe {
             #[cfg(feature = "pg15")]
-            pg_sys::ExecCheckRTPerms(self.entries, true);
+            return pg_sys::ExecCheckRTPerms(self.entries, raises);
             #[cfg(not(feature = "pg15"))]
-            pg_sys::ExecCheckPermissions(self.entries, self.holders, true);
+            return pg_sys::ExecCheckPermissions(self.entries, self.holders, raises);
         }
     }
 
