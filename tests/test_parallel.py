@@ -42,8 +42,8 @@ def test_every_aggregate_can_be_combined(db):
         JOIN pg_depend ON (classid, objid, deptype) = ('pg_proc'::regclass, p.oid, 'e')"""
     aggregates = db.execute(ours).fetchall()
     assert ("conf_top_k", True) in aggregates
-    # An outline refers to values that only its own process holds.
-    assert [name for name, can_be in aggregates if not can_be] == ["lineage_share_or"]
+    # An outline refers to values that only its own process holds, and a recursion's steps may have outlines.
+    assert {name for name, can_be in aggregates if not can_be} == {"lineage_share_or", "lineage_steps"}
 
 
 def test_workers_give_the_same_bits(db):

@@ -9,6 +9,7 @@ mod construct;
 mod inspect;
 mod questions;
 mod random;
+mod recursion;
 mod sharing;
 mod top_k;
 mod value;

@@ -94,7 +94,7 @@ fn outline_of<'a>(argument: &NullableDatum, is_outline: bool, store: &RefCell<St
 
 /// The outlines of the call's arguments, from number `first` on.
 #[inline]
-fn outlines<'a>(fcinfo: FunctionCallInfo, first: usize) -> SmallVec<[Lineage<'a>; 8]> {
+pub fn outlines<'a>(fcinfo: FunctionCallInfo, first: usize) -> SmallVec<[Lineage<'a>; 8]> {
     let (store, given) = (store_of(fcinfo), arguments(fcinfo)[first..].iter());
     given.zip(kinds(fcinfo, first)).map(|(argument, &is_outline)| outline_of(argument, is_outline, &store)).collect()
 }

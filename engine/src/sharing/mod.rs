@@ -8,12 +8,16 @@
 //!
 //! What is done to an outline depends on its content alone. The [`Store`] only saves doing it again.
 
+mod derivations;
 mod outline;
 mod part;
 mod pieces;
+mod recursion;
 mod settle;
 mod stand_in;
 mod store;
 
+pub use derivations::Steps;
+pub use recursion::{derive, derived, outline_derived};
 pub use settle::{Effort, conditional, expand, settle};
 pub use store::Store;

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::derivations::{Derivations, Steps, Tally};
 use super::part::{Names, Part, common, fingerprint};
 use super::pieces::{Case, Factors, cases, factors};
 use super::stand_in::StandIn;
@@ -16,9 +17,16 @@ use crate::lineage::{Builder, Lineage};
 /// The values may take the memory limit divided by this, and so may the cache.
 const SHARE_OF_MEMORY: usize = 4;
 
+/// Derivations may take the memory limit divided by this. The many small ones of a correlated recursion get less, which
+/// leaves room for a large one.
+const SHARE_FOR_DERIVATIONS: usize = 2;
+const SHARE_FOR_SMALL_DERIVATIONS: usize = 8;
+const SMALL_DERIVATIONS: usize = 1 << 16;
+
 /// About the bytes of a table's slot and its allocations' headers.
 const ENTRY: usize = 128;
 
+#[derive(Default)]
 pub struct Store {
     /// A value of fewer bytes costs less to copy than to share.
     large: usize,
@@ -27,6 +35,12 @@ pub struct Store {
     /// The outlines of held values, by something short that the caller knows them by.
     aliases: FxHashMap<Vec<u8>, Vec<u8>>,
     held_bytes: usize,
+    /// By fingerprint, and never dropped either.
+    derivations: FxHashMap<u128, Rc<Derivations>>,
+    derivations_bytes: usize,
+    /// The last derivations that a handle carried.
+    unpacked: Option<(u128, Rc<Derivations>)>,
+    collecting: Tally,
     cache: Cache,
 }
 
@@ -34,6 +48,7 @@ pub struct Store {
 #[derive(Default)]
 struct Cache {
     parts: FxHashMap<u128, Rc<Part>>,
+    rows: FxHashMap<(u128, u32), Rc<Part>>,
     overlaps: FxHashMap<[u128; 2], Rc<Names>>,
     conjunctions: FxHashMap<Vec<(u128, bool)>, Rc<Part>>,
     factors: FxHashMap<u128, Rc<Option<Factors>>>,
@@ -72,7 +87,7 @@ fn copy(value: Lineage, budget: &Budget) -> Result<Rc<Vec<u8>>> {
 impl Store {
     /// A store that shares values of `large` bytes or more.
     pub fn new(large: usize) -> Self {
-        Self { large, held: Default::default(), aliases: Default::default(), held_bytes: 0, cache: Cache::default() }
+        Self { large, ..Self::default() }
     }
 
     pub fn is_large(&self, value: Lineage) -> bool {
@@ -109,6 +124,41 @@ impl Store {
         fits
     }
 
+    /// No steps yet. All that are being collected for one store keep to the memory limit together.
+    pub fn steps(&self) -> Steps {
+        Steps::new(self.collecting.clone())
+    }
+
+    /// Keeps the derivations, and returns true, if there is room.
+    pub(super) fn hold(&mut self, derivations: &Rc<Derivations>, budget: &Budget) -> bool {
+        if let Some(known) = self.derivations.get(&derivations.fingerprint) {
+            return known.is_same(derivations);
+        }
+        let size = derivations.size() + ENTRY;
+        let share = if size < SMALL_DERIVATIONS { SHARE_FOR_SMALL_DERIVATIONS } else { SHARE_FOR_DERIVATIONS };
+        let fits = self.derivations_bytes + size <= budget.memory_limit() / share;
+        if fits {
+            self.derivations_bytes += size;
+            self.derivations.insert(derivations.fingerprint, derivations.clone());
+        }
+        fits
+    }
+
+    pub(super) fn derivations(&self, fingerprint: u128) -> Result<Rc<Derivations>> {
+        self.derivations.get(&fingerprint).cloned().ok_or_else(|| {
+            Error::argument("the steps of a recursion have no meaning outside the statement that made them")
+        })
+    }
+
+    pub(super) fn unpacked(&mut self, fingerprint: u128, packed: &[u8], budget: &Budget) -> Result<Rc<Derivations>> {
+        let derivations = match self.unpacked.take().filter(|last| last.0 == fingerprint) {
+            Some((_, last)) => last,
+            None => Rc::new(Derivations::unpack(packed, budget)?),
+        };
+        self.unpacked = Some((fingerprint, derivations.clone()));
+        Ok(derivations)
+    }
+
     /// Empties the cache if it has outgrown its share.
     pub(super) fn trim(&mut self, budget: &Budget) {
         if self.cache.bytes > budget.memory_limit() / SHARE_OF_MEMORY {
@@ -117,18 +167,25 @@ impl Store {
     }
 
     pub(super) fn part(&mut self, stand_in: StandIn, budget: &Budget) -> Result<Rc<Part>> {
-        let parts = (&mut self.cache.parts, &mut self.cache.bytes);
         match stand_in {
-            StandIn::Held(fingerprint) => remembered(parts, fingerprint, || {
-                let bytes = self.held.get(&fingerprint).ok_or_else(|| {
-                    Error::argument("a lineage_outline has no meaning outside the statement that made it")
-                })?;
-                Part::new(bytes.clone(), budget).map(sized)
-            }),
+            StandIn::Held(fingerprint) => {
+                remembered((&mut self.cache.parts, &mut self.cache.bytes), fingerprint, || {
+                    let bytes = self.held.get(&fingerprint).ok_or_else(|| {
+                        Error::argument("a lineage_outline has no meaning outside the statement that made it")
+                    })?;
+                    Part::new(bytes.clone(), budget).map(sized)
+                })
+            }
             StandIn::Carried(value) => {
                 let find = || Part::new(copy(value, budget)?, budget).map(sized);
-                let part = remembered(parts, fingerprint(value, budget)?, find)?;
+                let part =
+                    remembered((&mut self.cache.parts, &mut self.cache.bytes), fingerprint(value, budget)?, find)?;
                 check_is_same(&part.bytes, value).map(|()| part)
+            }
+            StandIn::Derived(fingerprint, row) => {
+                let derivations = self.derivations(fingerprint)?;
+                let find = || Part::new(Rc::new(derivations.lineage(row, budget)?), budget).map(sized);
+                remembered((&mut self.cache.rows, &mut self.cache.bytes), (fingerprint, row), find)
             }
         }
     }
