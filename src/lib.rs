@@ -24,6 +24,7 @@ extension_sql_file!("../schema/08_sharing.sql", name = "sharing", requires = ["c
 extension_sql_file!("../schema/09_random_variables.sql", name = "random_variables", requires = ["compiled"]);
 extension_sql_file!("../schema/10_statistics.sql", name = "statistics", requires = ["random_variables", "plain_sql"]);
 extension_sql_file!("../schema/11_recursion.sql", name = "recursion", requires = ["sharing"]);
+extension_sql_file!("../schema/12_graphs.sql", name = "graphs", requires = ["random_variables"]);
 extension_sql_file!("../schema/13_simulate.sql", name = "simulate", requires = ["plain_sql"]);
 
 #[pg_guard]

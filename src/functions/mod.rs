@@ -6,6 +6,7 @@ mod chance;
 mod circuits;
 mod confidence;
 mod construct;
+mod graphs;
 mod inspect;
 mod questions;
 mod random;

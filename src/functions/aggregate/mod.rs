@@ -39,19 +39,19 @@ pub fn group_context(fcinfo: FunctionCallInfo) -> MemoryContext {
 
 /// The state behind an `internal` argument, if there is one yet.
 #[inline]
-fn existing<'a>(state: Internal) -> Option<&'a mut Rows> {
+pub fn existing<'a>(state: Internal) -> Option<&'a mut Rows> {
     // SAFETY: the functions of this module are only declared in aggregates whose state they all made.
     state.unwrap().and_then(|state| unsafe { state.cast_mut_ptr::<Rows>().as_mut() })
 }
 
 #[inline]
-fn state_in<'a>(state: Internal, context: MemoryContext) -> &'a mut Rows {
+pub fn state_in<'a>(state: Internal, context: MemoryContext) -> &'a mut Rows {
     // SAFETY: the state goes when its context does, and the server passes the same context with it each time.
     existing(state).unwrap_or_else(|| unsafe { Rows::new(context) })
 }
 
 #[inline]
-fn internal(rows: &mut Rows) -> Internal {
+pub fn internal(rows: &mut Rows) -> Internal {
     Some(Datum::from(std::ptr::from_mut(rows))).into()
 }
 
@@ -68,7 +68,7 @@ fn prefetch_next_tuples(value: Lineage) {
 }
 
 #[inline(always)]
-fn lineage_in(argument: &NullableDatum) -> Lineage<'_> {
+pub fn lineage_in(argument: &NullableDatum) -> Lineage<'_> {
     // SAFETY: its type is declared or has been checked, and it outlives the call.
     if argument.isnull { Lineage::FALSE } else { Lineage(unsafe { bytes_of(argument.value) }) }
 }

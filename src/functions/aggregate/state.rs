@@ -121,6 +121,23 @@ impl Rows {
         }
     }
 
+    /// Room for a row of `len` bytes, which the caller must fill. `heading` holds what most rows repeat: each chunk
+    /// begins with one, and a row has its own only if that differs. Such rows cannot be digested either.
+    #[inline]
+    pub fn push_under(&mut self, heading: &[u8], len: usize, context: MemoryContext) -> &mut [u8] {
+        if self.slack < 0 {
+            self.check_size();
+        }
+        // SAFETY: `last` is a live chunk.
+        let fits = unsafe { len <= ((*self.last).capacity - (*self.last).len) as usize };
+        let is_headed = fits && self.chunks().next().is_some_and(|chunk| chunk.starts_with(heading));
+        let heading = if is_headed { &[] } else { heading };
+        self.count += 1;
+        let (before, row) = self.extend(heading.len() + len, context).split_at_mut(heading.len());
+        before.copy_from_slice(heading);
+        row
+    }
+
     #[cold]
     fn check_size(&mut self) {
         let held: usize = self.chunks().map(<[u8]>::len).sum();
