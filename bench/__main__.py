@@ -15,6 +15,7 @@ BENCHMARKS = [
     "sdd",
     "circuits",
     "networks",
+    "graphs",
     "tables",
     "counts",
     "limits",

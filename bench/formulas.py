@@ -18,7 +18,7 @@ def compare(title: str, formulas: list[Dnf], cap: float) -> None:
             seconds, value = time_within(connection, "SELECT conf(l) FROM formula", cap) or (cap, None)
             best = peers.fastest(dnf, cap)
             # d4 gives six digits.
-            for known, slack in ((dnf.answer, 1e-9), (best[1].probability if best else None, 1e-6)):
+            for known, slack in ((dnf.answer, 1e-9), (best[1].value if best else None, 1e-6)):
                 check(known is None or value is None or abs(value - known) < slack, f"{dnf.name}: {value}, not {known}")
             ours = seconds * 1000 if value is not None else "no answer"
             if best:

@@ -1,4 +1,4 @@
-"""Runs other people's model counters, each in a process of its own under caps on time and memory."""
+"""Runs other people's programs, such as model counters, each in a process of its own under caps on time and memory."""
 
 import multiprocessing
 import os
@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ TIME_CAP = 20.0
 
 @dataclass
 class Result:
-    probability: float
+    value: float
     seconds: float
     size: int = 0
 
@@ -107,31 +108,31 @@ def weighted_count(counter: Any, literals: dict[int, float]) -> float:
 COUNTERS: list[Peer] = [d4, tididi, ganak]
 
 
-def serve(peer: Peer, dnf: Dnf, runs: int, pipe: Connection) -> None:
+def serve(prepare: Callable[[], Work], runs: int, pipe: Connection) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-    work = peer([[-literal for literal in clause] for clause in dnf.clauses], dnf.weights)
+    work = prepare()
     pipe.send(None)
     times = []
     for _ in range(runs):
         start = time.perf_counter()
-        negation, size = work()
+        value, size = work()
         times.append(time.perf_counter() - start)
-    pipe.send(Result(1 - negation, min(times), size))
+    pipe.send(Result(value, min(times), size))
 
 
-def run(peer: Peer, dnf: Dnf, cap: float = TIME_CAP, runs: int = 1) -> Result | None:
-    """The peer's answer, unless it fails or takes longer than `cap`. Start-up and reading are not timed."""
+def isolated(prepare: partial[Work], cap: float, runs: int = 1) -> Result | None:
+    """The result of the work that `prepare` returns, unless that fails or takes longer than `cap`. Only it is timed."""
     receiver, sender = multiprocessing.Pipe(duplex=False)
-    process = multiprocessing.get_context("spawn").Process(target=serve, args=(peer, dnf, runs, sender))
+    process = multiprocessing.get_context("spawn").Process(target=serve, args=(prepare, runs, sender))
     process.start()
     sender.close()
     try:
         try:
             receiver.recv()
         except EOFError:
-            raise SystemExit(f"error: the peer {peer} does not start") from None
+            raise SystemExit(f"error: the peer {prepare.func} does not start") from None
         result: Result | None = receiver.recv() if receiver.poll(cap) else None
         return result
     except EOFError:
@@ -139,6 +140,13 @@ def run(peer: Peer, dnf: Dnf, cap: float = TIME_CAP, runs: int = 1) -> Result | 
     finally:
         process.kill()
         process.join()
+
+
+def run(peer: Peer, dnf: Dnf, cap: float = TIME_CAP, runs: int = 1) -> Result | None:
+    """The probability of the formula, by a counter."""
+    cnf = [[-literal for literal in clause] for clause in dnf.clauses]
+    negation = isolated(partial(peer, cnf, dnf.weights), cap, runs)
+    return Result(1 - negation.value, negation.seconds, negation.size) if negation else None
 
 
 def fastest(dnf: Dnf, cap: float = TIME_CAP) -> tuple[str, Result] | None:

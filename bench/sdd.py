@@ -36,7 +36,7 @@ def count_again(connection: Connection, dnf: Dnf, size: int) -> list[object]:
     ours, [(value,)] = timed(connection, "SELECT conf(reweight(c, w)) FROM compiled, weights")
     renumbered = Dnf(dnf.name, {number: weights[it] for number, it in enumerate(used, 1)}, [])
     theirs = peers.run(partial(peers.pysdd_count, sdd, vtree), renumbered, runs=3)
-    check(theirs is None or (abs(theirs.probability - value) < 1e-9 and theirs.size == size), f"{dnf.name} in PySDD")
+    check(theirs is None or (abs(theirs.value - value) < 1e-9 and theirs.size == size), f"{dnf.name} in PySDD")
     peer = [theirs.seconds / size * 1e9, theirs.seconds / ours] if theirs else ["no answer", ""]
     return [dnf.name, size, alone / size * 1e9, ours / size * 1e9, *peer]
 
