@@ -16,3 +16,16 @@ pub fn natural_order(a: &[u8], b: &[u8]) -> Ordering {
     let by_length = if in_number { digits(a).cmp(&digits(b)) } else { Ordering::Equal };
     by_length.then_with(|| a.get(common).cmp(&b.get(common)))
 }
+
+/// The order of magnitude of some nanoseconds.
+pub fn duration(nanoseconds: f64) -> String {
+    let steps = [
+        (1e6, "under 1 ms"),
+        (1e7, "milliseconds"),
+        (1e9, "under a second"),
+        (6e10, "seconds"),
+        (4e12, "minutes"),
+        (9e13, "hours"),
+    ];
+    steps.into_iter().find(|step| nanoseconds < step.0).map_or("years", |step| step.1).into()
+}

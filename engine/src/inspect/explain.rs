@@ -11,6 +11,7 @@ use crate::lineage::random::{Comparison, for_each_atom};
 use crate::lineage::{Atom, Builder, Decoded, Lineage};
 use crate::order;
 use crate::simplify::simplify;
+use crate::text::duration;
 use crate::treewidth::Constraints;
 
 const PARTS_SHOWN: usize = 10;
@@ -127,17 +128,4 @@ fn describe(formula: &Formula, max_width: usize, lines: &mut Vec<String>, budget
         warn("This may not finish. Use approx_conf.".into());
     }
     Ok(())
-}
-
-/// The order of magnitude of some nanoseconds.
-fn duration(nanoseconds: f64) -> String {
-    let steps = [
-        (1e6, "under 1 ms"),
-        (1e7, "milliseconds"),
-        (1e9, "under a second"),
-        (6e10, "seconds"),
-        (4e12, "minutes"),
-        (9e13, "hours"),
-    ];
-    steps.into_iter().find(|step| nanoseconds < step.0).map_or("years", |step| step.1).into()
 }
