@@ -1,11 +1,22 @@
 //! Graphs whose edges may be absent: whether a path leads from one node to another, and how many components there are.
 
+mod blocks;
+mod diagram;
+mod exact;
 pub mod gates;
 pub mod lanes;
 mod model;
+pub mod order;
+mod question;
+mod relevance;
 pub mod subsets;
+pub mod sweep;
 pub mod tidy;
 mod types;
 
+pub use blocks::blocks;
+pub use diagram::{Decision, Diagram, diagram};
+pub use exact::{components, connected, explain, reach, reach_each, reach_jointly};
 pub use model::{Causes, Model, Presence};
+pub use question::Question;
 pub use types::{Edge, Graph, Property, Way};
