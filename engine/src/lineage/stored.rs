@@ -256,6 +256,6 @@ pub(super) fn corrupt() -> Error {
 
 #[cold]
 pub(super) fn not_plain() -> Error {
-    Error::argument("this function cannot take a lineage that compares random variables")
+    Error::argument("this function cannot take a lineage that compares random variables, or holds a graph")
         .with_hint("Casting compile_sdd(l) to lineage gives the same condition in plain gates.")
 }
