@@ -296,6 +296,25 @@ fn samples_of_components_come_at_their_frequencies() {
 }
 
 #[test]
+fn one_pass_gives_each_target_its_own_chance() {
+    let mut passes = 0;
+    for mut generator in seeded(400).map(Generator::mixed) {
+        let (graph, budget) = (generator.graph(1), &Budget::default());
+        let labels = graph.relabelled(|label| Ok(stored(&label.text)), budget).unwrap();
+        let edges = labels.edges.iter().map(|edge| edge.with(Lineage(&edge.label))).collect();
+        let source = generator.random.random_range(0..2);
+        let chances = answer::reach_each(&Graph { nodes: graph.nodes, edges }, source, budget).unwrap();
+        passes += usize::from(chances.is_some());
+        for (chance, target) in chances.into_iter().flatten().zip(0..) {
+            let case = generator.path(&graph, source, target);
+            assert_close(chance.yes.to_f64(), generator.weigh(|at| case.worlds[at]), &case.text);
+            assert_close(chance.no.to_f64(), generator.weigh(|at| !case.worlds[at]), &case.text);
+        }
+    }
+    assert!(passes > 300, "{passes}");
+}
+
+#[test]
 fn what_has_no_cycle_is_stored_as_plain_gates() {
     assert_eq!(shown("[path(1 to 3: 1 -> 2 if a:0.5, 2 -> 3 if b:0.5, 3 -> 1 if c:0.5)]"), "a:0.5 & b:0.5");
     assert_eq!(shown("[path(1 to 3: 1 <-> 2 if a:0.5, 2 <-> 3 if b:0.5, 3 <-> 1 if c:0.5)]"), "a:0.5 & b:0.5 | c:0.5");

@@ -9,7 +9,7 @@ use crate::collections::Lists;
 use crate::error::Result;
 use crate::formula::Lit;
 use crate::graph::gates::{self, Condition};
-use crate::graph::{Graph, Property, Way, tidy};
+use crate::graph::{self, Graph, Property, Way, tidy};
 use crate::number::Rational;
 
 impl Program {
@@ -38,13 +38,14 @@ impl Program {
     fn components(&mut self, graph: &Graph<Lit>, budget: &Budget) -> Result<Number> {
         let (graph, isolated) = tidy::undirected(graph, budget)?;
         let (mut certain, mut terms) = ((isolated + tidy::pieces(&graph, budget)?) as i64, Vec::new());
-        for edges in Some(graph.edges.clone()).into_iter().filter(|edges| !edges.is_empty()) {
+        for block in graph::blocks(&graph, budget)?.iter() {
+            let edges = budget.collect(block.iter().map(|&edge| graph.edges[edge as usize]))?;
             let mut block = tidy::of_mentioned(edges, &mut [], budget)?;
             budget.grow(&mut terms, 1)?;
             terms.push(if block.nodes == 2 {
                 Term { when: self.and(block.edges.iter().map(|edge| !edge.label), budget)?, value: Number::ONE }
             } else {
-                certain -= tidy::pieces(&block, budget)? as i64;
+                certain -= 1;
                 tidy::sort_edges(&mut block.edges, budget)?;
                 let node = self.intern(Node::Graph(Property::Components, &block.edges), budget)?;
                 Term { when: Lit::TRUE, value: Number::of_node(node) }

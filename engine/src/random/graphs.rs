@@ -3,12 +3,17 @@
 use smallvec::SmallVec;
 
 use super::links::Links;
-use super::pivot::MOST_ROOTS;
-use super::solver::{Joint, Solver};
+use super::pivot::{Cases, MOST_ROOTS};
+use super::solver::{Joint, Precision, Solver};
+use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;
-use crate::graph::{self, Property};
-use crate::program::{Assignment, Child, Edge, Node, NormalForm, Program, Term};
+use crate::graph::{self, Causes, Graph, Model, Presence, Property, tidy};
+use crate::number::{Chance, Rational};
+use crate::program::{Assignment, Child, Edge, Node, NormalForm, Program, Term, Value, truth};
+
+/// The most ways that the causes of one edge may turn out.
+const LARGEST_TABLE: usize = 1 << 10;
 
 /// Branching parts a graph from the rest of a question if they meet in no more places than this.
 const FEW_CONTACTS: u32 = 12;
@@ -35,6 +40,31 @@ pub fn are_of_one_graph(program: &Program, roots: &[Child]) -> bool {
     (1..=MOST_ROOTS).contains(&roots.len()) && roots.iter().all(|&root| go_together(program, roots[0], root))
 }
 
+/// For each node, the chance that node 0 reaches it; unless the labels are too entangled.
+pub fn reach_each(program: &mut Program, graph: &Graph<Lit>, budget: &Budget) -> Result<Option<Vec<Chance>>> {
+    let labels = budget.collect(graph.edges.iter().map(|edge| Edge::Condition(edge.label)))?;
+    let form = NormalForm::new(program, &labels, budget)?;
+    let graph = graph.relabelled(|&label| Ok(form.condition(label)), budget)?;
+    let graph = program.symmetric(&graph, budget)?.unwrap_or(graph);
+    let tidy::Rooted { mut graph, places } = tidy::rooted(&graph, 0, None, budget)?;
+    // A node that only the source leads to, and that leads nowhere, is weighed apart: its labels often recur elsewhere.
+    let mut is_inner = budget.filled(graph.nodes, false)?;
+    for edge in graph.edges.iter().filter(|edge| edge.from != 0) {
+        (is_inner[edge.from as usize], is_inner[edge.to as usize]) = (true, true);
+    }
+    let ends = budget.collect(graph.edges.extract_if(.., |edge| !is_inner[edge.to as usize]))?;
+    let mut solver = Solver::new(program, budget);
+    let Some(model) = solver.model(&graph)? else { return Ok(None) };
+    let mut chances = graph::reach_each(&model, 0, budget)?;
+    for parallel in ends.chunk_by(|a, b| a.to == b.to) {
+        let any = solver.program.or(parallel.iter().map(|edge| edge.label), budget)?;
+        chances[parallel[0].to as usize] = solver.inner_chance(any)?;
+    }
+    let chance_at =
+        |place| if let tidy::Place::Node(node) = place { chances[node as usize] } else { Chance::IMPOSSIBLE };
+    budget.collect(places.into_iter().map(chance_at)).map(Some)
+}
+
 impl Solver<'_> {
     /// The joint distribution of roots that are constants, or nodes of one graph.
     pub fn graph_joint(&mut self, roots: &[Edge]) -> Result<Option<Joint>> {
@@ -42,8 +72,37 @@ impl Solver<'_> {
         if !are_of_one_graph(self.program, &children) {
             return Ok(None);
         }
-        let plain = self.without_graphs(roots)?;
-        self.joint(&plain).map(Some)
+        let budget = self.budget;
+        let (property, edges) = graph_of(self.program, children[0]).expect("it was checked");
+        let graph = Graph::of(budget.collect(edges.iter().copied())?);
+        let Some(model) = self.model(&graph)? else {
+            let plain = self.without_graphs(roots)?;
+            return self.joint(&plain).map(Some);
+        };
+        let targets = Vec::from_iter(children.iter().filter_map(|&child| match graph_of(self.program, child) {
+            Some((Property::Path(target), _)) => Some(target),
+            _ => None,
+        }));
+        let sides = |chance: Chance| vec![chance.no, chance.yes];
+        let weights = match (property, &targets[..]) {
+            (Property::Components, _) => graph::components(&model, budget)?,
+            (Property::Connected, _) => sides(graph::connected(&model, budget)?),
+            (_, &[target]) => sides(graph::reach(&model, 0, target, budget)?),
+            _ => graph::reach_jointly(&model, 0, &targets, budget)?,
+        };
+        let mut joint = Joint::new(roots.len());
+        for (result, weight) in weights.into_iter().enumerate().filter(|(_, weight)| !weight.is_zero()) {
+            let mut paths = 0..;
+            let value_of = |&root: &Edge| match root {
+                Edge::Condition(it) if it.is_constant() => truth(it == Lit::TRUE),
+                Edge::Condition(it) if targets.is_empty() => truth((result == 1) != it.is_negated()),
+                Edge::Condition(it) => truth(paths.next().is_some_and(|bit| result >> bit & 1 == 1) != it.is_negated()),
+                Edge::Number(x) if x.node().is_none() => self.program.value(x).cloned(),
+                Edge::Number(_) => Some(Rational::integer(result as i64)),
+            };
+            joint.add(&roots.iter().map(value_of).collect::<SmallVec<[Value; 2]>>(), weight, budget)?;
+        }
+        Ok(Some(joint))
     }
 
     /// The same roots in plain gates and sums. They must be never NULL.
@@ -55,6 +114,76 @@ impl Solver<'_> {
             Edge::Number(x) => Ok(Edge::Number(form.number(x)?.value)),
         });
         plain.collect()
+    }
+
+    /// `None` if the labels share too much.
+    pub fn model(&mut self, graph: &Graph<Lit>) -> Result<Option<Model>> {
+        let budget = self.budget;
+        let rows = budget.collect(graph.edges.iter().map(|edge| [Child::of_condition(edge.label), None]))?;
+        let frontier = self.frontier(&rows)?;
+        let (mut causes, mut cases) = (Causes::default(), Vec::new());
+        for cluster in 0..frontier.clusters.len() {
+            let Some(own) = self.cases_of(&budget.collect(frontier.cluster(cluster))?)? else { return Ok(None) };
+            causes.push(own.iter().map(|case| case.1));
+            budget.grow(&mut cases, 1)?;
+            cases.push(own);
+        }
+        let table_size =
+            |own: &[u32]| own.iter().fold(1usize, |size, &it| size.saturating_mul(cases[it as usize].len()));
+        if frontier.meetings.iter().any(|own| table_size(own) > LARGEST_TABLE) {
+            return Ok(None);
+        }
+        let mut meetings = frontier.meetings.iter();
+        let presence = |&label: &Lit| self.presence(label, meetings.next().expect("each edge is a row"), &cases);
+        Ok(Some(Model { graph: graph.relabelled(presence, budget)?, causes }))
+    }
+
+    /// The ways that a cluster turns out, unless it has too many members.
+    fn cases_of(&mut self, members: &[Child]) -> Result<Option<Cases>> {
+        let outcomes = members.iter().map(|member| if let Child::Outcome(it) = *member { Some(it) } else { None });
+        if let Some(outcomes) = outcomes.collect::<Option<Vec<usize>>>() {
+            return self.cases_of_variable(&outcomes).map(Some);
+        }
+        if members.len() > MOST_ROOTS {
+            return Ok(None);
+        }
+        let roots = Vec::from_iter(members.iter().map(|&member| self.program.edge_to(member)));
+        let joint = self.within(|solver| {
+            solver.precision = Precision::Everything;
+            solver.joint(&roots)
+        })?;
+        self.cases_of_joint(members, &joint).map(Some)
+    }
+
+    fn presence(&mut self, label: Lit, causes: &[u32], cases: &[Cases]) -> Result<Presence> {
+        if causes.is_empty() {
+            return self.inner_chance(label).map(Presence::independent);
+        }
+        let mut table = vec![Edge::Condition(label).as_term()];
+        for &cause in causes {
+            let mut longer = Vec::new();
+            for (assignment, _) in &cases[cause as usize] {
+                let start = longer.len();
+                longer.extend_from_slice(&table);
+                self.substitution.apply(self.program, assignment, &mut longer[start..], self.budget)?;
+            }
+            table = longer;
+        }
+        let chances = table.iter().map(|term| self.inner_chance(term.when)).collect::<Result<_>>()?;
+        Ok(Presence { causes: causes.into(), chances })
+    }
+
+    fn inner_chance(&mut self, condition: Lit) -> Result<Chance> {
+        self.within(|solver| solver.chance(condition, Lit::TRUE, |chance| chance.yes.min(chance.no)))
+    }
+
+    /// Asks a question that is a part of this one, and that may climb to another precision.
+    fn within<T>(&mut self, question: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let (precision, depth) = (self.precision, self.depth);
+        self.depth += 1;
+        let answer = question(self);
+        (self.precision, self.depth) = (precision, depth);
+        answer
     }
 
     /// Whether a graph beneath `roots` shares so much with the rest, or with another, that branching may not part them.

@@ -36,6 +36,7 @@ mod worlds;
 pub use chance::{chance, probability};
 pub use distribution::distribution;
 pub use explain::explain;
+pub use graphs::reach_each;
 pub use moments::{mean, variance};
 pub use narrowing::{approximate, at_least, bounds};
 pub use possible::{is_possible, may_divide_by_zero};
