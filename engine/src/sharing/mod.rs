@@ -6,7 +6,8 @@
 //!
 //! With `big` = `a&b | c&d | e&f`, the outline `x & big` settles to `x & #1`, and `a & big` to `a & (a&b | #2 | #3)`.
 //!
-//! What is done to an outline depends on its content alone. The [`Store`] only saves doing it again.
+//! What is done to a part depends on the outline's content alone, and the [`Store`] only saves doing it again. A stand-in
+//! may also be a row of a recursion, whose chance is found with those of other rows once enough have been asked about.
 
 mod derivations;
 mod outline;

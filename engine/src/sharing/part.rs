@@ -11,7 +11,7 @@ use crate::collections::sort_by_key;
 use crate::error::Result;
 use crate::exact::Exact;
 use crate::formula::Lit;
-use crate::lineage::random::for_each_atom;
+use crate::lineage::random::{Nested, for_each_atom};
 use crate::lineage::{Atom, Builder, Lineage};
 use crate::number::{Chance, Wide};
 
@@ -55,6 +55,24 @@ pub(super) fn sorted_names(hashes: impl IntoIterator<Item = u64>, budget: &Budge
     Ok(names)
 }
 
+/// The names in some values, and whether any is a choice's.
+pub(super) fn names_in(values: &[Nested], budget: &Budget) -> Result<(Names, bool)> {
+    let (mut hashes, mut has_choices) = (Vec::new(), false);
+    let note = |atom: Atom| {
+        has_choices |= atom.outcome.is_some();
+        budget.grow(&mut hashes, 1).map(|()| hashes.push(hash_of(&atom)))
+    };
+    for_each_atom(values, note, budget)?;
+    Ok((sorted_names(hashes, budget)?, has_choices))
+}
+
+/// The names of a part, or of a recursion's component, with a fingerprint to remember them by.
+#[derive(Clone, Copy)]
+pub(super) struct Footprint<'a> {
+    pub fingerprint: u128,
+    pub names: &'a [u64],
+}
+
 /// The names that are in both, in time that follows the shorter list.
 pub(super) fn common(a: &[u64], b: &[u64], budget: &Budget) -> Result<Names> {
     let (shorter, longer) = if a.len() < b.len() { (a, b) } else { (b, a) };
@@ -85,19 +103,17 @@ pub(super) struct Part {
 
 impl Part {
     pub fn new(bytes: Rc<Vec<u8>>, budget: &Budget) -> Result<Self> {
-        let (mut hashes, mut has_choices) = (Vec::new(), false);
-        let note = |atom: Atom| {
-            has_choices |= atom.outcome.is_some();
-            budget.grow(&mut hashes, 1).map(|()| hashes.push(hash_of(&atom)))
-        };
-        for_each_atom(&[Lineage(&bytes).into()], note, budget)?;
-        let names = sorted_names(hashes, budget)?;
+        let (names, has_choices) = names_in(&[Lineage(&bytes).into()], budget)?;
         let fingerprint = fingerprint(Lineage(&bytes), budget)?;
         Ok(Self { bytes, fingerprint, names, has_choices, solutions: Default::default() })
     }
 
     pub fn value(&self) -> Lineage<'_> {
         Lineage(&self.bytes)
+    }
+
+    pub fn footprint(&self) -> Footprint<'_> {
+        Footprint { fingerprint: self.fingerprint, names: &self.names }
     }
 
     /// About the bytes that it holds, once it is solved.
@@ -114,7 +130,7 @@ impl Part {
                 Wanted::Yes | Wanted::No => Some(self.one_side(wanted == Wanted::No, budget)?),
                 Wanted::Both => Some(self.both_sides(budget)?),
             };
-            let events = chance.map(|chance| self.events_with(chance, budget)).transpose()?;
+            let events = chance.map(|chance| events_with(chance, self.fingerprint, budget)).transpose()?;
             known.get_or_init(|| events);
         }
         Ok(known.get().and_then(Option::as_deref).map_or(self.value(), Lineage))
@@ -135,25 +151,25 @@ impl Part {
         let p = answer::probability(side, &mut Exact::default(), budget)?;
         if p < SMALLEST_EVENT { self.both_sides(budget) } else { Ok(Chance::new(p.min(1.0)).negated_if(is_negated)) }
     }
+}
 
-    /// A lineage with the chance. It states the less likely side, so that both stay precise; and states it as a
-    /// conjunction, if it is too small for one float.
-    fn events_with(&self, chance: Chance, budget: &Budget) -> Result<Vec<u8>> {
-        let is_likely = chance.no < chance.yes;
-        let (mut rest, mut factors) = (chance.yes.min(chance.no), Vec::new());
-        while !rest.is_zero() && rest < Wide::new(SMALLEST_EVENT) {
-            budget.spend(1)?;
-            factors.push(SMALLEST_EVENT);
-            rest = rest / Wide::new(SMALLEST_EVENT);
-        }
-        factors.push(rest.to_f64());
-        let mut builder = Builder::default();
-        let event = |(number, p)| {
-            let name = format!("#{:032x}:{number}", self.fingerprint);
-            builder.atom(Atom::new(&name, None, p)?, budget)
-        };
-        let events = factors.into_iter().enumerate().map(event).collect::<Result<Vec<Lit>>>()?;
-        let all = builder.and(events);
-        builder.into_bytes(all.negated_if(is_likely), budget)
+/// A lineage with the chance. It states the less likely side, so that both stay precise; and states it as a
+/// conjunction, if it is too small for one float.
+pub(super) fn events_with(chance: Chance, fingerprint: u128, budget: &Budget) -> Result<Vec<u8>> {
+    let is_likely = chance.no < chance.yes;
+    let (mut rest, mut factors) = (chance.yes.min(chance.no), Vec::new());
+    while !rest.is_zero() && rest < Wide::new(SMALLEST_EVENT) {
+        budget.spend(1)?;
+        factors.push(SMALLEST_EVENT);
+        rest = rest / Wide::new(SMALLEST_EVENT);
     }
+    factors.push(rest.to_f64());
+    let mut builder = Builder::default();
+    let event = |(number, p)| {
+        let name = format!("#{fingerprint:032x}:{number}");
+        builder.atom(Atom::new(&name, None, p)?, budget)
+    };
+    let events = factors.into_iter().enumerate().map(event).collect::<Result<Vec<Lit>>>()?;
+    let all = builder.and(events);
+    builder.into_bytes(all.negated_if(is_likely), budget)
 }

@@ -5,16 +5,18 @@
 
 use std::rc::Rc;
 
-use super::derivations::{Derivations, Steps, row_number};
+use super::derivations::{Derivations, Row, Steps, row_number};
 use super::settle::expand;
 use super::stand_in::StandIn;
 use super::store::Store;
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
+use crate::formula::Lit;
 use crate::lineage::{Builder, Lineage};
 
 /// A handle to the derivations that the steps make.
-pub fn derive(steps: Steps, store: &mut Store, budget: &Budget) -> Result<Vec<u8>> {
+pub fn derive(mut steps: Steps, store: &mut Store, budget: &Budget) -> Result<Vec<u8>> {
+    steps.splice(|label| split_off_row(label, store, budget), budget)?;
     let real = |label: Lineage| {
         if !StandIn::is_in(label, budget)? {
             return Ok(None);
@@ -29,6 +31,26 @@ pub fn derive(steps: Steps, store: &mut Store, budget: &Budget) -> Result<Vec<u8
         handle.extend(derivations.pack(budget)?);
     }
     Ok(handle)
+}
+
+/// An outline as the conjunction of a row and the rest, if it is one.
+fn split_off_row(outline: Lineage, store: &Store, budget: &Budget) -> Result<Option<(Row, Vec<u8>)>> {
+    if !StandIn::is_in(outline, budget)? {
+        return Ok(None);
+    }
+    let formula = outline.decode_compound(budget)?;
+    let is_conjunction = formula.root.is_gate() && !formula.root.is_negated();
+    let conjuncts = if is_conjunction { &formula.gates[formula.root.index()] } else { &[formula.root][..] };
+    for conjunct in conjuncts.iter().filter(|it| it.is_variable() && !it.is_negated()) {
+        if let Some(StandIn::Derived(fingerprint, row)) = StandIn::of(&formula.atoms[conjunct.index()]) {
+            let mut builder = Builder::default();
+            let mut atoms = formula.atoms.iter().map(|&it| builder.atom(it, budget)).collect::<Result<Vec<Lit>>>()?;
+            atoms[conjunct.index()] = Lit::TRUE;
+            let rest = builder.add_gates(&formula, &atoms, budget)?;
+            return Ok(Some((store.row_of(fingerprint, row)?, builder.into_bytes(rest, budget)?)));
+        }
+    }
+    Ok(None)
 }
 
 /// The derivations, and whether the store holds them.

@@ -3,6 +3,7 @@
 use super::outline::Outline;
 use super::part::{Names, Part, Wanted, common};
 use super::pieces::MOST_CONDITIONS;
+use super::stand_in::StandIn;
 use super::store::Store;
 use crate::answer;
 use crate::approx::Query;
@@ -28,10 +29,29 @@ pub enum Effort {
     BothSides,
 }
 
+impl Effort {
+    /// What it needs of each atom of an outline.
+    fn wants(self, outline: &Outline, root: Lit, budget: &Budget) -> Result<Vec<Wanted>> {
+        match self {
+            Self::Probability => outline.sides_wanted(root, budget),
+            _ => budget.filled(outline.atoms(), self.wants_of_root()),
+        }
+    }
+
+    fn wants_of_root(self) -> Wanted {
+        match self {
+            Self::Bounds => Wanted::IfEasy,
+            Self::Probability => Wanted::Yes,
+            Self::BothSides => Wanted::Both,
+        }
+    }
+}
+
 /// Adds the lineage that an outline stands for.
 pub fn expand(outline: Lineage, store: &mut Store, builder: &mut Builder, budget: &Budget) -> Result<Lit> {
     store.trim(budget);
-    let outline = Outline::new(outline.decode_compound(budget)?, store, budget)?;
+    let mut outline = Outline::of(outline, store, budget)?;
+    outline.expand_rows(store, budget)?;
     let parts = outline.parts.iter().map(|part| builder.add(part.value(), budget)).collect::<Result<Vec<Lit>>>()?;
     outline.add_to(builder, outline.root(), &parts, budget)
 }
@@ -45,12 +65,21 @@ pub fn settle<'a>(
     budget: &Budget,
 ) -> Result<Lineage<'a>> {
     store.trim(budget);
-    let mut parsed = Outline::new(outline.decode_compound(budget)?, store, budget)?;
-    if parsed.parts.is_empty() {
+    if let Some(StandIn::Derived(fingerprint, row)) = outline.as_event().as_ref().and_then(StandIn::of) {
+        let solution = store.solve(&store.row_of(fingerprint, row)?, effort.wants_of_root(), budget)?;
+        builder.clear();
+        let root = builder.add(Lineage(&solution), budget)?;
+        return builder.finish(root, budget);
+    }
+    let mut parsed = Outline::of(outline, store, budget)?;
+    if parsed.is_real() {
         return Ok(outline);
     }
+    parsed.expand_entangled_rows(store, budget)?;
     parsed.merge_conjuncts(store, budget)?;
-    let root = Settler { store, builder, effort, budget }.add(&parsed, parsed.root())?;
+    let wanted = effort.wants(&parsed, parsed.root(), budget)?;
+    parsed.solve_rows(&wanted, store, budget)?;
+    let root = Settler { store, builder, budget }.add(&parsed, parsed.root(), &wanted)?;
     builder.finish(root, budget)
 }
 
@@ -63,17 +92,18 @@ pub fn conditional(
     budget: &Budget,
 ) -> Result<f64> {
     store.trim(budget);
-    let of_value = Outline::new(value.decode_compound(budget)?, store, budget)?;
-    let of_evidence = Outline::new(evidence.decode_compound(budget)?, store, budget)?;
-    if of_value.parts.is_empty() && of_evidence.parts.is_empty() {
+    let of_value = Outline::of(value, store, budget)?;
+    let of_evidence = Outline::of(evidence, store, budget)?;
+    if of_value.is_real() && of_evidence.is_real() {
         return answer::conditional(Query { value, evidence }, exact, budget);
     }
-    let mut settler = Settler { store, builder, effort: Effort::BothSides, budget };
+    let mut settler = Settler { store, builder, budget };
     // The evidence has to see the outcomes that only the value mentions, so with choices in both it is not weighed apart.
-    // Nor is it where there are comparisons, in which it may rule out a division by zero.
-    if !(of_value.has_choices() && of_evidence.has_choices() || of_value.is_compound() || of_evidence.is_compound()) {
+    // Nor is it where there are comparisons, in which it may rule out a division by zero. A row may have either.
+    let is_plain = |outline: &Outline| !outline.is_compound() && !outline.has_rows();
+    if is_plain(&of_value) && is_plain(&of_evidence) && !(of_value.has_choices() && of_evidence.has_choices()) {
         let both = settler.conjunction(value, evidence)?;
-        let mut of_both = Outline::new(Lineage(&both).decode_compound(budget)?, settler.store, budget)?;
+        let mut of_both = Outline::of(Lineage(&both), settler.store, budget)?;
         if of_both.merge_conjuncts(settler.store, budget)? {
             let joint = exact.both_sides(settler.settle(&of_both, of_both.root())?, budget)?.yes;
             let marginal = exact.both_sides(settler.settle(&of_evidence, of_evidence.root())?, budget)?.yes;
@@ -86,7 +116,9 @@ pub fn conditional(
     }
     let mut joiner = Builder::default();
     let (joined, roots) = joiner.join_compound(&[value, evidence], budget)?;
-    let joined = Outline::new(joined, settler.store, budget)?;
+    let mut joined = Outline::new(joined, &roots, settler.store, budget)?;
+    joined.expand_entangled_rows(settler.store, budget)?;
+    joined.solve_rows(&budget.filled(joined.atoms(), Wanted::Both)?, settler.store, budget)?;
     let value = settler.settle(&joined, roots[0])?.0.to_vec();
     let evidence = settler.settle(&joined, roots[1])?;
     answer::conditional(Query { value: Lineage(&value), evidence }, exact, budget)
@@ -95,7 +127,6 @@ pub fn conditional(
 struct Settler<'a> {
     store: &'a mut Store,
     builder: &'a mut Builder,
-    effort: Effort,
     budget: &'a Budget<'a>,
 }
 
@@ -107,20 +138,17 @@ impl Settler<'_> {
         Ok(self.builder.finish(both, self.budget)?.0.into())
     }
 
+    /// For both sides of its chance.
     fn settle(&mut self, outline: &Outline, root: Lit) -> Result<Lineage<'_>> {
-        let root = self.add(outline, root)?;
+        let root = self.add(outline, root, &Effort::BothSides.wants(outline, root, self.budget)?)?;
         self.builder.finish(root, self.budget)
     }
 
     /// Makes the builder hold just the settled formula of `root`.
-    fn add(&mut self, outline: &Outline, root: Lit) -> Result<Lit> {
+    fn add(&mut self, outline: &Outline, root: Lit, wanted: &[Wanted]) -> Result<Lit> {
         self.builder.clear();
         let contested: Vec<Names> = outline.contested(self.store, self.budget)?;
-        let wanted = match self.effort {
-            Effort::Bounds => vec![Wanted::IfEasy; contested.len()],
-            Effort::Probability => outline.sides_wanted(root, self.budget)?,
-            Effort::BothSides => vec![Wanted::Both; contested.len()],
-        };
+        let wanted = outline.of_parts(wanted);
         let reduce = |place: usize| self.reduce(&outline.parts[place], &contested[place], wanted[place], 0);
         let parts = (0..contested.len()).map(reduce).collect::<Result<Vec<Lit>>>()?;
         outline.add_to(self.builder, root, &parts, self.budget)

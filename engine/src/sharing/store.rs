@@ -5,11 +5,12 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::derivations::{Derivations, Steps, Tally};
-use super::part::{Names, Part, common, fingerprint};
+use super::derivations::{Derivations, Funnel, Row, Steps, Tally};
+use super::part::{Footprint, Names, Part, Wanted, common, events_with, fingerprint};
 use super::pieces::{Case, Factors, cases, factors};
 use super::stand_in::StandIn;
 use crate::budget::Budget;
+use crate::collections::scramble;
 use crate::error::{Error, Result};
 use crate::formula::Lit;
 use crate::lineage::{Builder, Lineage};
@@ -49,6 +50,8 @@ pub struct Store {
 struct Cache {
     parts: FxHashMap<u128, Rc<Part>>,
     rows: FxHashMap<(u128, u32), Rc<Part>>,
+    components: FxHashMap<(u128, u32), Rc<(u128, Names)>>,
+    funnels: FxHashMap<u128, Rc<Part>>,
     overlaps: FxHashMap<[u128; 2], Rc<Names>>,
     conjunctions: FxHashMap<Vec<(u128, bool)>, Rc<Part>>,
     factors: FxHashMap<u128, Rc<Option<Factors>>>,
@@ -73,6 +76,11 @@ fn remembered<K: Hash + Eq, V>(
 fn sized(part: Part) -> (Part, usize) {
     let size = part.size();
     (part, size)
+}
+
+fn made(mut value: Vec<u8>, budget: &Budget) -> Result<(Part, usize)> {
+    value.shrink_to_fit();
+    Part::new(Rc::new(value), budget).map(sized)
 }
 
 fn check_is_same(known: &[u8], value: Lineage) -> Result<()> {
@@ -182,19 +190,56 @@ impl Store {
                     remembered((&mut self.cache.parts, &mut self.cache.bytes), fingerprint(value, budget)?, find)?;
                 check_is_same(&part.bytes, value).map(|()| part)
             }
-            StandIn::Derived(fingerprint, row) => {
-                let derivations = self.derivations(fingerprint)?;
-                let find = || Part::new(Rc::new(derivations.lineage(row, budget)?), budget).map(sized);
-                remembered((&mut self.cache.rows, &mut self.cache.bytes), (fingerprint, row), find)
-            }
+            StandIn::Derived(fingerprint, number) => self.row(&self.row_of(fingerprint, number)?, budget),
         }
     }
 
+    pub(super) fn row_of(&self, fingerprint: u128, number: u32) -> Result<Row> {
+        Ok(Row { derivations: self.derivations(fingerprint)?, number })
+    }
+
+    /// The real lineage of a row.
+    pub(super) fn row(&mut self, Row { derivations, number }: &Row, budget: &Budget) -> Result<Rc<Part>> {
+        remembered((&mut self.cache.rows, &mut self.cache.bytes), (derivations.fingerprint, *number), || {
+            made(derivations.lineage(*number, budget)?, budget)
+        })
+    }
+
+    /// What can take a row's place in a formula that has none of its variables elsewhere.
+    pub(super) fn solve(&mut self, row: &Row, wanted: Wanted, budget: &Budget) -> Result<Vec<u8>> {
+        let Row { derivations, number } = row;
+        if let Some(chance) = derivations.chance(*number, wanted, budget)? {
+            return events_with(chance, derivations.fingerprint ^ scramble((*number).into()), budget);
+        }
+        let before = budget.spent();
+        let part = self.row(row, budget)?;
+        let solution = part.solution(wanted, budget)?;
+        derivations.charge(*number, budget.spent() - before, budget)?;
+        budget.reserve(solution.0.len()).map(|()| solution.0.into())
+    }
+
+    /// A fingerprint for a row's component, and its names.
+    pub(super) fn component(&mut self, row: &Row, budget: &Budget) -> Result<Rc<(u128, Names)>> {
+        let key = row.component(budget)?;
+        remembered((&mut self.cache.components, &mut self.cache.bytes), key, || {
+            let mut names = row.names_in_component(budget)?;
+            names.shrink_to_fit();
+            let size = size_of_val(&names[..]);
+            Ok(((key.0 ^ scramble(key.1.into()), names), size))
+        })
+    }
+
+    /// The path to a funnel's sink.
+    pub(super) fn funnel(&mut self, funnel: Funnel, budget: &Budget) -> Result<Rc<Part>> {
+        let key = funnel.fingerprint(budget)?;
+        remembered((&mut self.cache.funnels, &mut self.cache.bytes), key, || made(funnel.into_lineage(budget)?, budget))
+    }
+
     /// The names that both have.
-    pub(super) fn overlap(&mut self, a: &Part, b: &Part, budget: &Budget) -> Result<Rc<Names>> {
+    pub(super) fn overlap(&mut self, a: Footprint, b: Footprint, budget: &Budget) -> Result<Rc<Names>> {
         let key = [a.fingerprint.min(b.fingerprint), a.fingerprint.max(b.fingerprint)];
         remembered((&mut self.cache.overlaps, &mut self.cache.bytes), key, || {
-            let names = common(&a.names, &b.names, budget)?;
+            let names = common(a.names, b.names, budget)?;
             let size = size_of_val(&names[..]);
             Ok((names, size))
         })

@@ -1,16 +1,27 @@
 //! The *derivations* of a recursion: a digraph with a node for each possible row, and an arc for each *step* that makes a
 //! row from its parent, or from nothing. A row is there in the worlds in which a path leads to it from the *base*.
 
+mod components;
+mod funnel;
 mod labels;
 mod packed;
+mod passes;
+mod splice;
 mod steps;
 
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+pub(super) use funnel::{Funnel, Junction, Tail};
 use rustc_hash::FxHashMap;
 pub use steps::{Steps, Tally, row_number};
 use xxhash_rust::xxh3::Xxh3;
 
+use self::components::Components;
 use self::labels::TRUE;
+use self::passes::Pass;
 use self::steps::Step;
+use super::part::{Names, names_in};
 use crate::budget::Budget;
 use crate::collections::{Lists, sort_by_key};
 use crate::error::Result;
@@ -21,7 +32,7 @@ use crate::lineage::{self, Lineage};
 pub(super) const BASE: u32 = 0;
 
 /// About the bytes that a row takes once its component is found and solved.
-const BYTES_PER_ROW: usize = 64;
+const BYTES_PER_ROW: usize = 96;
 
 /// A step, in the list of its child.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,10 +61,40 @@ pub(super) struct Derivations {
     /// For each row. One that is never there has none, and one that is always there has just a true one from the base,
     /// and is no row's parent.
     origins: Lists<Origin>,
+    /// The greatest number of its own rows. Those of an earlier recursion may follow.
+    last_row: u32,
+    components: OnceCell<Components>,
+    /// For each component, once any row's chance is asked for.
+    passes: RefCell<Vec<Pass>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Row {
+    pub derivations: Rc<Derivations>,
+    pub number: u32,
+}
+
+impl Row {
+    /// The fingerprint of its derivations, and the number of its component in those.
+    pub fn component(&self, budget: &Budget) -> Result<(u128, u32)> {
+        Ok((self.derivations.fingerprint, self.derivations.component_of(self.number, budget)?))
+    }
+
+    /// All the names on the steps of its component.
+    pub fn names_in_component(&self, budget: &Budget) -> Result<Names> {
+        let (all, component) = (&self.derivations, self.component(budget)?.1);
+        let rows = &all.components(budget)?.rows[component as usize];
+        let mut labels = budget.collect(rows.iter().flat_map(|&row| &all.origins[row as usize]).map(|it| it.label))?;
+        sort_by_key(&mut labels, |&label| label.into(), budget)?;
+        labels.dedup();
+        let labels = budget.collect(labels.iter().map(|&label| Lineage(&all.labels[label as usize]).into()))?;
+        Ok(names_in(&labels, budget)?.0)
+    }
 }
 
 impl Derivations {
-    fn new(labels: Lists<u8>, steps: &[Step], rows: u32, budget: &Budget) -> Result<Self> {
+    fn new(labels: Lists<u8>, steps: &[Step], last_row: u32, budget: &Budget) -> Result<Self> {
+        let rows = steps.iter().map(|step| step.parent.max(step.child)).fold(last_row, u32::max);
         let reached = reached(steps, rows, budget)?;
         let how = |row: u32| reached[row as usize];
         let uncertain = steps.iter().filter(|it| how(it.child) == Reached::Maybe && how(it.parent) != Reached::Never);
@@ -68,7 +109,8 @@ impl Derivations {
             sort_by_key(&mut origins[row], Origin::key, budget)?;
         }
         origins.edit(budget, |_, origins| Some(move_distinct_to_front(origins)))?;
-        Ok(Self { fingerprint: fingerprint(&labels, &origins, budget)?, labels, origins })
+        let fingerprint = fingerprint(&labels, &origins, last_row, budget)?;
+        Ok(Self { fingerprint, labels, origins, last_row, components: OnceCell::new(), passes: RefCell::default() })
     }
 
     /// About the bytes that it holds, once it is solved.
@@ -78,7 +120,23 @@ impl Derivations {
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
-        self.labels == other.labels && self.origins == other.origins
+        self.labels == other.labels && self.origins == other.origins && self.last_row == other.last_row
+    }
+
+    fn components(&self, budget: &Budget) -> Result<&Components> {
+        if let Some(known) = self.components.get() {
+            return Ok(known);
+        }
+        let components = Components::new(&self.origins, budget)?;
+        Ok(self.components.get_or_init(|| components))
+    }
+
+    fn component_of(&self, row: u32, budget: &Budget) -> Result<u32> {
+        Ok(self.components(budget)?.of_row[row as usize])
+    }
+
+    fn steps_to(&self, rows: &[u32]) -> usize {
+        rows.iter().map(|&row| self.origins[row as usize].len()).sum()
     }
 
     fn label(&self, origin: &Origin) -> Lineage<'_> {
@@ -87,7 +145,7 @@ impl Derivations {
 
     /// A row's lineage, if it takes no path to say it.
     pub fn evident(&self, row: u32) -> Option<Lineage<'_>> {
-        if row as usize >= self.origins.len() {
+        if row > self.last_row {
             return Some(Lineage::FALSE);
         }
         match &self.origins[row as usize] {
@@ -129,7 +187,7 @@ impl Derivations {
     /// The steps to some rows, which include all their parents. The base is node 0, and the rows follow in order.
     fn subgraph(&self, rows: &[u32], node: impl Fn(u32) -> u32, budget: &Budget) -> Result<Graph<Lineage<'_>>> {
         let mut edges = Vec::new();
-        budget.grow(&mut edges, rows.iter().map(|&row| self.origins[row as usize].len()).sum())?;
+        budget.grow(&mut edges, self.steps_to(rows))?;
         for (&row, to) in rows.iter().zip(1..) {
             for origin in &self.origins[row as usize] {
                 budget.spend(4)?;
@@ -182,14 +240,16 @@ fn move_distinct_to_front(origins: &mut [Origin]) -> usize {
     kept
 }
 
-fn fingerprint(labels: &Lists<u8>, origins: &Lists<Origin>, budget: &Budget) -> Result<u128> {
+fn hash_label(label: &[u8], hasher: &mut Xxh3, budget: &Budget) -> Result<()> {
+    hasher.update(&label.len().to_le_bytes());
+    hasher.update(label);
+    budget.spend(2 + label.len() / 64)
+}
+
+fn fingerprint(labels: &Lists<u8>, origins: &Lists<Origin>, last_row: u32, budget: &Budget) -> Result<u128> {
     let mut hasher = Xxh3::new();
-    hasher.update(&labels.len().to_le_bytes());
-    for label in labels.iter() {
-        budget.spend(2 + label.len() / 64)?;
-        hasher.update(&label.len().to_le_bytes());
-        hasher.update(label);
-    }
+    hasher.update([last_row, labels.len() as u32].map(u32::to_le_bytes).as_flattened());
+    labels.iter().try_for_each(|label| hash_label(label, &mut hasher, budget))?;
     for origins in origins.iter() {
         budget.spend(1 + origins.len())?;
         hasher.update(&origins.len().to_le_bytes());

@@ -43,8 +43,9 @@ pub struct Steps {
     pub(super) steps: Vec<Step>,
     /// Outlines.
     pub(super) labels: Labels,
-    /// The greatest number of a row.
+    /// The greatest number of a row, and of one that is not from an earlier recursion.
     pub(super) rows: u32,
+    last_row: u32,
     /// The label that is the conjunction of some others.
     conjunctions: LargeMap<SmallVec<[u32; 4]>, u32>,
     conjunction_count: usize,
@@ -73,6 +74,7 @@ impl Steps {
         if parent == child || factors.contains(&Lineage::FALSE) {
             return Ok(());
         }
+        self.last_row = self.last_row.max(child);
         let label = self.conjunction(factors, budget)?;
         if self.labels.get(label) == Lineage::FALSE { Ok(()) } else { self.add(Step { parent, child, label }, budget) }
     }
@@ -143,6 +145,6 @@ impl Steps {
             };
         }
         self.labels = Labels::default();
-        Derivations::new(real.values, &self.steps, self.rows, budget)
+        Derivations::new(real.values, &self.steps, self.last_row, budget)
     }
 }

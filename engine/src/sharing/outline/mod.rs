@@ -1,8 +1,12 @@
 //! An outline with its parts looked up, and which of their variables occur elsewhere in it.
 
+mod disjunctions;
+mod rows;
+
 use std::rc::Rc;
 
-use super::part::{Names, Part, Wanted, common, hash_of, sorted_names};
+use super::derivations::Row;
+use super::part::{Footprint, Names, Part, Wanted, common, hash_of, sorted_names};
 use super::pieces::copy_gates;
 use super::stand_in::StandIn;
 use super::store::Store;
@@ -11,7 +15,7 @@ use crate::collections::sort_by_key;
 use crate::error::Result;
 use crate::formula::Lit;
 use crate::lineage::random::{Nested, for_each_atom};
-use crate::lineage::{Atom, Builder, Decoded};
+use crate::lineage::{Atom, Builder, Decoded, Lineage};
 
 /// Up to this many parts are compared in pairs, whose answers serve the next row too.
 const MOST_PAIRED: usize = 64;
@@ -22,6 +26,10 @@ enum Leaf {
     /// A part, by its place in the list, and whether it is negated.
     Part(usize, bool),
     Constant(bool),
+    /// A row of a recursion, until it is made a part or solved.
+    Row(Row),
+    /// A lineage that shares no variable with the rest.
+    Solved(Vec<u8>),
 }
 
 pub(super) struct Outline<'a> {
@@ -31,20 +39,41 @@ pub(super) struct Outline<'a> {
 }
 
 impl<'a> Outline<'a> {
-    pub fn new(formula: Decoded<'a>, store: &mut Store, budget: &Budget) -> Result<Self> {
+    /// Only the `roots` of the formula keep their meaning.
+    pub fn new(formula: Decoded<'a>, roots: &[Lit], store: &mut Store, budget: &Budget) -> Result<Self> {
         let (mut leaves, mut parts) = (Vec::new(), Vec::new());
         budget.grow(&mut leaves, formula.atoms.len())?;
         for atom in &formula.atoms {
             budget.spend(1)?;
             leaves.push(match StandIn::of(atom) {
                 None => Leaf::Own,
+                Some(StandIn::Derived(fingerprint, row)) => Leaf::Row(store.row_of(fingerprint, row)?),
                 Some(stand_in) => {
                     parts.push(store.part(stand_in, budget)?);
                     Leaf::Part(parts.len() - 1, false)
                 }
             });
         }
-        Ok(Self { formula, leaves, parts })
+        let mut outline = Self { formula, leaves, parts };
+        if outline.rows().nth(1).is_some() {
+            outline.merge_disjuncts(roots, store, budget)?;
+        }
+        Ok(outline)
+    }
+
+    pub fn of(value: Lineage<'a>, store: &mut Store, budget: &Budget) -> Result<Self> {
+        let formula = value.decode_compound(budget)?;
+        let root = formula.root;
+        Self::new(formula, &[root], store, budget)
+    }
+
+    /// Whether it has no stand-in.
+    pub fn is_real(&self) -> bool {
+        self.leaves.iter().all(|leaf| matches!(leaf, Leaf::Own))
+    }
+
+    pub fn has_rows(&self) -> bool {
+        self.rows().next().is_some()
     }
 
     pub fn root(&self) -> Lit {
@@ -83,7 +112,7 @@ impl<'a> Outline<'a> {
         let mut merged = Vec::new();
         for (input, part) in &conjuncts {
             for (_, other) in conjuncts.iter().filter(|(other, _)| other != input) {
-                if !store.overlap(part, other, budget)?.is_empty() {
+                if !store.overlap(part.footprint(), other.footprint(), budget)?.is_empty() {
                     merged.push((*input, part.clone()));
                     break;
                 }
@@ -120,14 +149,14 @@ impl<'a> Outline<'a> {
     pub fn contested(&self, store: &mut Store, budget: &Budget) -> Result<Vec<Names>> {
         let own = self.own_names(budget)?;
         if self.parts.len() > MOST_PAIRED {
-            let repeated = self.repeated(own, budget)?;
+            let repeated = repeated(own, &budget.collect(self.parts.iter().map(|part| part.footprint()))?, budget)?;
             return self.parts.iter().map(|part| common(&part.names, &repeated, budget)).collect();
         }
         let mut contested = Vec::new();
         for (place, part) in self.parts.iter().enumerate() {
             let mut names = common(&part.names, &own, budget)?;
             for other in self.parts[..place].iter().chain(&self.parts[place + 1..]) {
-                let overlap = store.overlap(part, other, budget)?;
+                let overlap = store.overlap(part.footprint(), other.footprint(), budget)?;
                 budget.spend(4 + overlap.len())?;
                 budget.grow(&mut names, overlap.len())?;
                 names.extend(overlap.iter());
@@ -137,7 +166,7 @@ impl<'a> Outline<'a> {
         Ok(contested)
     }
 
-    /// For each part, the sides that the probability of `root` needs. If a part is never negated, a relative error in its
+    /// For each atom, the sides that the probability of `root` needs. If a part is never negated, a relative error in its
     /// probability makes no larger one in the root's, however large that makes the error in its complement.
     pub fn sides_wanted(&self, root: Lit, budget: &Budget) -> Result<Vec<Wanted>> {
         let (atoms, gates) = (self.leaves.len(), &self.formula.gates);
@@ -155,22 +184,23 @@ impl<'a> Outline<'a> {
                 below[1 - flip] |= odd;
             }
         }
-        let mut wanted = vec![Wanted::Both; self.parts.len()];
-        for (leaf, [even, odd]) in self.leaves.iter().zip(reached) {
-            if let Leaf::Part(place, is_negated) = *leaf
-                && even != odd
-            {
-                wanted[place] = Wanted::Yes.negated_if(odd != is_negated);
-            }
-        }
-        Ok(wanted)
+        let wanted = |&[even, odd]: &[bool; 2]| if even == odd { Wanted::Both } else { Wanted::Yes.negated_if(odd) };
+        budget.collect(reached[..atoms].iter().map(wanted))
     }
 
-    fn repeated(&self, own: Names, budget: &Budget) -> Result<Names> {
-        budget.reserve(self.parts.iter().map(|part| size_of_val(&part.names[..])).sum())?;
-        let mut all = budget.collect(self.parts.iter().flat_map(|part| &part.names).copied().chain(own))?;
-        sort_by_key(&mut all, |&hash| hash, budget)?;
-        budget.collect(all.chunk_by(u64::eq).filter(|run| run.len() > 1).map(|run| run[0]))
+    /// What is wanted of each part, if that is what is wanted of each atom.
+    pub fn of_parts(&self, wanted: &[Wanted]) -> Vec<Wanted> {
+        let mut of_parts = vec![Wanted::Both; self.parts.len()];
+        for (leaf, wanted) in self.leaves.iter().zip(wanted) {
+            if let Leaf::Part(place, is_negated) = *leaf {
+                of_parts[place] = wanted.negated_if(is_negated);
+            }
+        }
+        of_parts
+    }
+
+    pub fn atoms(&self) -> usize {
+        self.leaves.len()
     }
 
     /// Adds the formula of `root`, in which each part is what `builder` already has in `parts`.
@@ -182,9 +212,22 @@ impl<'a> Outline<'a> {
                 Leaf::Own => builder.atom(atom, budget)?,
                 Leaf::Part(place, is_negated) => parts[place].negated_if(is_negated),
                 Leaf::Constant(value) => Lit::constant(value),
+                Leaf::Solved(ref value) => builder.add(Lineage(value), budget)?,
+                Leaf::Row(_) => unreachable!("a row is first made a part, or solved"),
             });
         }
         let gates = copy_gates(&self.formula, &atoms, |_| true, builder, budget)?;
         Ok(root.mapped(&atoms, &gates))
     }
+}
+
+/// The names that occur more than once in `own` and the footprints. The largest of those is only searched.
+fn repeated(own: Names, footprints: &[Footprint], budget: &Budget) -> Result<Names> {
+    let largest = (0..footprints.len()).max_by_key(|&place| footprints[place].names.len());
+    let others = (0..footprints.len()).filter(|&place| Some(place) != largest).map(|place| footprints[place].names);
+    budget.reserve(others.clone().map(size_of_val).sum())?;
+    let mut all = budget.collect(others.flatten().copied().chain(own))?;
+    sort_by_key(&mut all, |&hash| hash, budget)?;
+    let is_in_largest = |name| largest.is_some_and(|place| footprints[place].names.binary_search(name).is_ok());
+    budget.collect(all.chunk_by(u64::eq).filter(|run| run.len() > 1 || is_in_largest(&run[0])).map(|run| run[0]))
 }
