@@ -81,7 +81,6 @@ SELECT conf() FROM (SELECT k, sum(DISTINCT amount) FROM r GROUP BY ROLLUP (k)) q
 SELECT conf() FROM (SELECT lag(id) OVER (ORDER BY id) FROM r) q WHERE lag = 1;
 SELECT conf() FROM (SELECT * FROM r LIMIT (SELECT count(*) FROM s)) q;
 SELECT DISTINCT ON (k) id, conf() FROM r;
-WITH RECURSIVE w AS (SELECT id FROM r UNION SELECT id + 1 FROM w WHERE id < 3) SELECT conf() FROM w;
 SELECT ARRAY(SELECT k FROM s), conf() FROM r;
 SELECT conf() FROM r NATURAL JOIN s;
 SELECT conf() FROM r LEFT JOIN s ON random() < 0.5;

@@ -57,6 +57,7 @@ impl Columns {
             Rel::Limit(_) => "Limit".into(),
             Rel::Union(_) => format!("Union all {}", defined()),
             Rel::SetOperation(it) => format!("{:?} {}", it.kind, defined()),
+            Rel::Recursion(it) => format!("Recursion {:?} {}", it.duplicates, self.labels(&it.operands.columns)),
             Rel::Barrier(_) => "Barrier".into(),
             Rel::Stored(_) => format!("Stored {}", defined()),
             Rel::Scan(_) => format!("Scan {}", defined()),
@@ -96,6 +97,7 @@ impl Columns {
                 let arguments = listed(arguments, |it| self.expression(it));
                 match function {
                     Function::Opaque(_) => format!("f({arguments})"),
+                    Function::Growth(_) => format!("Growth({arguments})"),
                     Function::Equal(_) => format!("Equal({arguments})"),
                     Function::Measure(_, reveals) => format!("{reveals:?}({arguments})"),
                     Function::Boolean(value) | Function::Always(value) => value.to_string(),

@@ -90,6 +90,7 @@ fn adds_rows(view: &Rel) -> bool {
         Rel::SetOperation(operation) => operation.kind != crate::SetKind::Union && rel.is_uncertain(),
         Rel::Aggregate(it) => it.aggregations.iter().any(|it| matches!(it.function, Aggregator::Fold(..))),
         Rel::Sort(sort) => !sort.distinct_on.is_empty() && rel.is_uncertain(),
+        Rel::Recursion(recursion) => !recursion.is_linear(),
         Rel::Window(_) | Rel::Limit(_) => rel.is_uncertain(),
         _ => false,
     })

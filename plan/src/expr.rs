@@ -48,6 +48,12 @@ pub enum Function {
     Equal(Handle),
     /// The same of two values of one type, by that type's usual equality.
     Same,
+    /// IS NOT DISTINCT FROM, likewise.
+    NotDistinct,
+    /// A number that is the same for rows of values that are not distinct.
+    Hash,
+    /// True, or an error if that CTE has grown too large. It takes the number of each row, and its values.
+    Growth(Handle),
     Boolean(bool),
     /// A `bigint`, or NULL.
     Integer(Option<i64>),
@@ -73,6 +79,10 @@ pub enum Function {
     Negate,
     /// The condition that a lineage is not plainly false.
     IsPossible,
+    /// That some world has it.
+    IsSatisfiable,
+    /// The lineage of a recursion's row, from its graph and its number. It is as large as all that leads to the row.
+    Reached,
 
     /// `as_random` and `lineage_of`. The rule `derive` replaces them.
     AsRandom,
@@ -99,6 +109,8 @@ pub enum Share {
     Expand,
     /// Some lineage that is as likely.
     Settle,
+    /// The outline of [`Function::Reached`].
+    Reached,
 }
 
 /// A *chance* is a probability and its complement, both precise, which also knows if its lineage is plainly true or false.

@@ -1,6 +1,6 @@
 //! The operators.
 
-use crate::{Column, Expr, Fold, Handle, Members, Stability, ValueType};
+use crate::{Column, Expr, Fold, Handle, Members, Recursion, Stability, ValueType};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Rel {
@@ -32,6 +32,8 @@ pub enum Rel {
     /// Rows that are computed once and numbered, and a plan that scans them.
     Stored(Box<Stored>),
     Scan(Scan),
+    /// As read, over uncertain rows. The rule `derive` makes an ordinary one of it.
+    Recursion(Box<Recursion>),
     /// The rule `derive` makes it, and `decorrelate` replaces it.
     Matches(Box<Matches>),
 }
@@ -170,6 +172,8 @@ pub enum Aggregator {
     AnyPart,
     /// `Summary`, of the rows in some parts.
     SummaryOfParts,
+    /// The graph of a recursion, from each arc's parent, child and lineage.
+    Steps,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -272,6 +276,10 @@ pub enum SetKind {
     Except,
     IntersectAll,
     ExceptAll,
+    /// Each row of the first branch, where the second has an equal one. Only rules make these two, which merge nothing.
+    Matched,
+    /// The same, where it has none.
+    Unmatched,
 }
 
 /// What a column is to the merging of rows.
@@ -299,6 +307,7 @@ pub struct Cte {
     pub stability: Stability,
 }
 
+/// If there is just one row, the reader can also use its columns with no scan, like those of an outer query.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Stored {
     pub rows: Rel,
@@ -308,7 +317,7 @@ pub struct Stored {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scan {
-    /// The stored rows, by the column that numbers them.
+    /// The stored rows, by the column that numbers them; or a recursion's working table.
     pub of: Column,
     /// Each of its own, with the stored one that it reads.
     pub columns: Vec<(Column, Column)>,
@@ -331,6 +340,20 @@ impl Source {
             self.columns.push((new(), number));
             self.columns[self.columns.len() - 1].0
         })
+    }
+}
+
+impl SetOperation {
+    /// Merges the equal rows of one branch. Each of its `columns` gives one of the `outputs`.
+    pub fn distinct(rows: Rel, columns: Vec<Column>, outputs: Vec<Column>, roles: Vec<Role>) -> Self {
+        let operands = Union { columns: outputs, branches: vec![Branch { rows, columns }] };
+        Self { kind: SetKind::Union, operands, roles }
+    }
+}
+
+impl From<SetOperation> for Rel {
+    fn from(operation: SetOperation) -> Self {
+        Self::SetOperation(Box::new(operation))
     }
 }
 

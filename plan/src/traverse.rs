@@ -24,6 +24,7 @@ macro_rules! parts {
                 Self::Barrier(it) => vec![&$($mut)? it.input],
                 Self::Union(union) => union.branches.$iter().map(|it| &$($mut)? it.rows).collect(),
                 Self::SetOperation(it) => it.operands.branches.$iter().map(|it| &$($mut)? it.rows).collect(),
+                Self::Recursion(it) => it.operands.branches.$iter().map(|it| &$($mut)? it.rows).collect(),
                 Self::Matches(it) => vec![&$($mut)? it.input, &$($mut)? it.rows],
             }
         }
@@ -56,7 +57,7 @@ macro_rules! parts {
                 Self::With(_, ctes) => ctes.$iter().flat_map(|cte| cte.arguments.$iter()).collect(),
                 Self::Matches(it) => it.factors.$iter().collect(),
                 Self::Flags(_) | Self::Product(_) | Self::Number(..) | Self::Stored(_) | Self::Scan(_) => Vec::new(),
-                Self::Union(_) | Self::SetOperation(_) | Self::Barrier(_) => Vec::new(),
+                Self::Union(_) | Self::SetOperation(_) | Self::Recursion(_) | Self::Barrier(_) => Vec::new(),
             }
         }
 
@@ -74,6 +75,7 @@ macro_rules! parts {
                 Self::Over(it) => it.aggregations.$iter().map(|it| &$($mut)? it.column).collect(),
                 Self::Union(union) => union.columns.$iter().collect(),
                 Self::SetOperation(it) => it.operands.columns.$iter().collect(),
+                Self::Recursion(it) => it.operands.columns.$iter().chain([&$($mut)? it.working]).collect(),
                 Self::Matches(it) => vec![&$($mut)? it.column],
                 Self::Cases(it) => [&$($mut)? it.number].into_iter().chain(it.lineage.$iter()).collect(),
                 Self::Stored(it) => vec![&$($mut)? it.number],
@@ -87,6 +89,7 @@ macro_rules! parts {
             match self {
                 Self::Union(union) => union.branches.$iter().flat_map(|it| it.columns.$iter()).collect(),
                 Self::SetOperation(it) => it.operands.branches.$iter().flat_map(|it| it.columns.$iter()).collect(),
+                Self::Recursion(it) => it.operands.branches.$iter().flat_map(|it| it.columns.$iter()).collect(),
                 Self::Scan(scan) => scan.columns.$iter().map(|(_, it)| it).chain([&$($mut)? scan.of]).collect(),
                 _ => Vec::new(),
             }
@@ -114,6 +117,7 @@ impl Rel {
             Self::Aggregate(aggregate) => aggregate.carried.clone(),
             Self::Union(_) | Self::SetOperation(_) => Vec::new(),
             Self::Matches(matches) => matches.input.visible(),
+            Self::Recursion(recursion) => return recursion.operands.columns.clone(),
             Self::Stored(stored) => return stored.reader.visible(),
             _ => self.inputs().into_iter().flat_map(Self::visible).collect(),
         };

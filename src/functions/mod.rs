@@ -7,6 +7,7 @@ mod circuits;
 mod confidence;
 mod construct;
 mod graphs;
+mod growth;
 mod inspect;
 mod questions;
 mod random;

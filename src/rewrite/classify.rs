@@ -130,6 +130,7 @@ impl Flattener<'_> {
             }
             Rel::Union(union) => self.union(union, drafts),
             Rel::SetOperation(it) if it.kind == SetKind::Union => self.union(&it.operands, drafts),
+            Rel::Recursion(_) => Err("recursion"),
             Rel::SetOperation(_) => Err("INTERSECT or EXCEPT"),
             _ => Err("an aggregate, a window or LIMIT in a subquery"),
         }

@@ -7,6 +7,7 @@
 mod algebra;
 mod classify;
 mod ctes;
+mod derivations;
 mod hook;
 mod inlining;
 mod marker;

@@ -1,14 +1,14 @@
 //! Whether the rows of a table, subquery or CTE are certain, and if not where their lineage comes from. Nothing here
 //! changes a tree.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::{CStr, CString};
 
 use pgrx::pg_sys::{self, *};
 
 use super::marker::{Marker, is_built_in};
 use crate::server::catalog::{Catalog, signature};
-use crate::server::tree::{Expr, P, Permission, any_in_level, entries_below, items, make, names, nth, text_of};
+use crate::server::tree::{Expr, P, Permission, any_in, any_in_level, entries_below, items, make, names, nth, text_of};
 
 pub const LINEAGE: &CStr = c"lineage";
 
@@ -32,6 +32,8 @@ pub struct Natures {
     /// The statement's CTEs as they were written. Each has a name of its own.
     ctes: HashMap<CString, P<CommonTableExpr>>,
     of_ctes: HashMap<(CString, Alias), Nature>,
+    /// The recursions whose steps are being read with their lineage. Elsewhere a step's own rows are as it states them.
+    open: Vec<CString>,
 }
 
 /// The number of a table's or a view's column `lineage`, of any type.
@@ -59,7 +61,45 @@ fn result_names(function: P<RangeTblFunction>) -> Vec<&'static CStr> {
 impl Natures {
     pub fn new(catalog: Catalog, ctes: Vec<P<CommonTableExpr>>) -> Self {
         let ctes = ctes.into_iter().map(|cte| (cte.name().to_owned(), cte.copy())).collect();
-        Self { catalog, ctes, of_ctes: HashMap::new() }
+        Self { catalog, ctes, of_ctes: HashMap::new(), open: Vec::new() }
+    }
+
+    /// Until [`Self::leave_step`], this recursion's working table is uncertain, and so is any CTE that reads it.
+    pub fn enter_step(&mut self, recursion: &CStr) {
+        self.open.push(recursion.into());
+        self.of_ctes.clear();
+    }
+
+    pub fn leave_step(&mut self) {
+        self.open.pop();
+        self.of_ctes.clear();
+    }
+
+    pub fn is_working_table(&self, entry: P<RangeTblEntry>) -> bool {
+        entry.self_reference && self.open.iter().any(|it| &**it == text_of(entry.ctename))
+    }
+
+    /// The entries in a tree, and in the CTEs that it reads.
+    pub fn entries_read<T>(&self, tree: P<T>) -> Vec<P<RangeTblEntry>> {
+        let (mut entries, mut followed, mut pending) = (Vec::new(), HashSet::new(), vec![tree.node()]);
+        while let Some(next) = pending.pop() {
+            any_in(next, |node, _| {
+                let Some(entry) = node.cast::<RangeTblEntry>() else { return false };
+                let cte = self.ctes.get(text_of(entry.ctename)).filter(|_| !entry.self_reference);
+                pending.extend(cte.filter(|it| followed.insert(it.name())).map(|it| it.body().node()));
+                entries.push(entry);
+                false
+            });
+        }
+        entries
+    }
+
+    /// Whether a query reads a recursion whose lineage has to be derived.
+    pub fn reads_recursion(&mut self, query: P<Query>) -> bool {
+        self.entries_read(query).into_iter().any(|entry| {
+            let name = text_of(entry.ctename);
+            self.ctes.get(name).is_some_and(|it| it.cterecursive) && self.of_cte(name, None) == Nature::Derived
+        })
     }
 
     /// The numbers of the columns of an entry that have a name: by an alias, or by what the entry reads.
@@ -184,6 +224,7 @@ impl Natures {
         match entry.rtekind {
             RTEKind::RTE_SUBQUERY => self.of_query(P::at(entry.subquery), alias),
             RTEKind::RTE_CTE if !entry.self_reference => self.of_cte(text_of(entry.ctename), alias),
+            _ if self.is_working_table(entry) => Nature::Derived,
             _ => alias.map_or(Nature::Certain, Nature::Stated),
         }
     }

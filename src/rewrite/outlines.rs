@@ -42,6 +42,7 @@ impl Catalog {
             Share::Neither => of_any(c"lineage_share_not", arguments),
             Share::IsPossible => of_outline(c"lineage_outline_is_possible", arguments),
             Share::Expand => of_outline(c"lineage_expand", arguments),
+            Share::Reached => self.of_node(c"lineage_outline_derived", arguments),
             Share::Settle => self.settle(arguments[0], "bounds"),
         }
     }

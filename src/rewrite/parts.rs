@@ -5,7 +5,11 @@
 use std::collections::HashMap;
 
 use lineage_plan::{Handle, Stability};
-use pgrx::pg_sys::{Node, Param, ParamKind, Query, RangeTblEntry, RowMarkClause, TableSampleClause};
+use pgrx::pg_sys::{
+    self, BOOLOID, BYTEAOID, DATEOID, INT2OID, INT4OID, INT8OID, NAMEOID, Node, OIDOID, Oid, Param, ParamKind, Query,
+    RangeTblEntry, RowMarkClause, TEXTOID, TIMEOID, TIMESTAMPOID, TIMESTAMPTZOID, TableSampleClause, UUIDOID,
+    VARCHAROID,
+};
 
 use crate::server::tree::{self, Expr, P, any_in, list_of_fields, nth};
 
@@ -97,5 +101,19 @@ pub fn stability(node: Expr) -> Stability {
         true => Stability::Volatile,
         false if any_in(node, is_new_sample) => Stability::Sampled,
         false => Stability::Stable,
+    }
+}
+
+/// Whether no function can tell apart two equal values of its type.
+pub fn is_exact(value: Expr) -> bool {
+    const EXACT: [Oid; 11] =
+        [BOOLOID, INT2OID, INT4OID, INT8OID, OIDOID, DATEOID, TIMEOID, TIMESTAMPOID, TIMESTAMPTZOID, UUIDOID, BYTEAOID];
+    let (base, collation) = (value.base_type(), value.collation());
+    // SAFETY: catalog lookups.
+    unsafe {
+        let is_bytewise = || collation != pg_sys::InvalidOid && pg_sys::get_collation_isdeterministic(collation);
+        EXACT.contains(&base)
+            || pg_sys::type_is_enum(base)
+            || [TEXTOID, VARCHAROID, NAMEOID].contains(&base) && is_bytewise()
     }
 }

@@ -98,6 +98,10 @@ impl Rewriter {
         }
         let mut reading = read(query, &self.enclosing, wanted, Purpose::Rewrite, &mut self.context)?;
         self.privileges.add(std::mem::take(&mut reading.permissions));
+        if self.context.takes_shortcuts {
+            rules::prune::apply(&mut reading.plan);
+            rules::multiplicity::apply(&mut reading.plan);
+        }
         let reveals = rules::make_explicit(&mut reading.plan)?;
         if self.context.takes_shortcuts {
             shortcuts::take(&mut reading, reveals, &self.context);

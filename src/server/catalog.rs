@@ -33,6 +33,10 @@ impl Catalog {
         found(self.base_type(c"random_variable"))
     }
 
+    pub fn derivations(self) -> Oid {
+        found(self.base_type(c"lineage_derivations"))
+    }
+
     fn base_type(self, name: &CStr) -> Option<Oid> {
         let keys = [name.as_ptr().into(), self.schema.into(), Datum::null(), Datum::null()];
         // Whoever can create objects in the schema could make a type of that name, but not a base type.

@@ -14,4 +14,4 @@ mod table;
 mod update;
 mod warnings;
 
-pub use events::{events_of, has_independent_rows};
+pub use events::{Kind, events_of, has_independent_rows};

@@ -8,6 +8,7 @@ pub mod distribute;
 pub mod existence;
 pub mod factorise;
 pub mod fuse_negation;
+pub mod multiplicity;
 pub mod others;
 pub mod prune;
 pub mod running;

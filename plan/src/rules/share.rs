@@ -6,13 +6,15 @@
 //! one. Whatever is made of that lineage becomes an *outline*, which is turned back into a lineage only where it is
 //! measured. That step looks at the values themselves, so nothing is assumed of their independence.
 //!
+//! It also matches the lineage of a recursion's rows, each of which would otherwise hold a copy of the graph.
+//!
 //! An outline has a type of its own. So a lineage is left alone if anything but connectives, merging and measuring would
 //! meet its outline.
 
 use std::collections::BTreeSet;
 
 use crate::{
-    Aggregate, Aggregator, Column, Expr, Function, Handle, Plan, Quantifier, Rel, Reveals, Share, Source, Uses,
+    Aggregate, Aggregator, Column, Columns, Expr, Function, Handle, Plan, Quantifier, Rel, Reveals, Share, Source, Uses,
 };
 
 /// Each is tried on a copy of the plan.
@@ -30,6 +32,9 @@ pub trait Advice {
 
 pub fn apply(plan: &mut Plan, advice: &impl Advice) {
     let mut candidates = Vec::new();
+    plan.root.walk_expressions(&mut |part| {
+        candidates.extend(reached_row(part).filter(|it| !candidates.contains(it) && candidates.len() < MOST_SEEDS));
+    });
     find_seeds(&plan.root, false, advice, &mut candidates);
     let (mut seeds, mut best) = (BTreeSet::new(), None);
     for seed in candidates {
@@ -44,8 +49,15 @@ pub fn apply(plan: &mut Plan, advice: &impl Advice) {
     }
 }
 
+/// For the lineage of a recursion's row, the column with its number. That tells one reference from another.
+fn reached_row(lineage: &Expr) -> Option<Column> {
+    if let Expr::Call(Function::Reached, arguments) = lineage { arguments[1].as_column() } else { None }
+}
+
+/// But not those of a recursion's rows, which are better left as references than made one large value.
 fn merged_lineages(aggregate: &Aggregate) -> impl Iterator<Item = Column> {
-    aggregate.aggregations.iter().filter(|it| it.function == Aggregator::AnyRow).map(|it| it.column)
+    let merged = aggregate.aggregations.iter().filter(|it| it.function == Aggregator::AnyRow);
+    merged.filter(|it| it.arguments.iter().all(|factor| reached_row(factor).is_none())).map(|it| it.column)
 }
 
 /// Collects the lineages that may be large, and whose rows something above repeats.
@@ -75,6 +87,15 @@ fn find_seeds(rel: &Rel, is_repeated: bool, advice: &impl Advice, seeds: &mut Ve
 fn with_outlines(mut plan: Plan, seeds: &BTreeSet<Column>, advice: &impl Advice) -> Option<Plan> {
     let mut sharing = Sharing { stored: seeds.clone(), outlines: BTreeSet::new() };
     plan.root.walk_mut(&mut |rel| {
+        for expression in rel.expressions_mut() {
+            expression.walk_mut(&mut |part| {
+                let Some(row) = reached_row(part).filter(|row| seeds.contains(row)) else { return };
+                sharing.stored.remove(&row);
+                if let Expr::Call(function, _) = part {
+                    *function = Function::Share(Share::Reached);
+                }
+            });
+        }
         let Rel::Aggregate(aggregate) = rel else { return };
         let Some(aggregation) = aggregate.aggregations.iter_mut().find(|it| sharing.stored.remove(&it.column)) else {
             return;
@@ -85,6 +106,7 @@ fn with_outlines(mut plan: Plan, seeds: &BTreeSet<Column>, advice: &impl Advice)
     });
     while sharing.spread(&plan.root) {}
     plan.root.walk_mut(&mut |rel| sharing.rewrite(rel, advice));
+    plan.root.walk_mut(&mut |rel| sharing.outline_branches(rel, &mut plan.columns));
     sharing.is_well_typed(&plan).then_some(plan)
 }
 
@@ -102,7 +124,10 @@ impl Sharing {
             Expr::Call(Function::Conjoin | Function::Disjoin | Function::Negate, operands) => {
                 operands.iter().any(|it| self.is_shared(it))
             }
-            Expr::Call(function, _) => matches!(function, Function::Share(Share::All | Share::Neither)),
+            Expr::Call(Function::If, operands) => operands[1..].iter().any(|it| self.is_outline(it)),
+            Expr::Call(function, _) => {
+                matches!(function, Function::Share(Share::All | Share::Neither | Share::Reached))
+            }
             Expr::Subquery(it) => matches!(&it.quantifier, Quantifier::Scalar(value) if self.is_outline(value)),
         }
     }
@@ -131,6 +156,13 @@ impl Sharing {
                     }
                 }
             }
+            Rel::Union(union) => {
+                for (place, &column) in union.columns.iter().enumerate() {
+                    if union.branches.iter().any(|branch| self.outlines.contains(&branch.columns[place])) {
+                        self.outlines.insert(column);
+                    }
+                }
+            }
             _ => {}
         });
         (self.outlines.len(), self.stored.len()) != before
@@ -146,6 +178,20 @@ impl Sharing {
         }
     }
 
+    /// Where one branch of a union has an outline, all must.
+    fn outline_branches(&mut self, rel: &mut Rel, columns: &mut Columns) {
+        let Rel::Union(union) = rel else { return };
+        for branch in &mut union.branches {
+            for (own, column) in branch.columns.iter_mut().zip(&union.columns) {
+                if self.outlines.contains(column) && !self.outlines.contains(own) {
+                    let lineage = std::mem::replace(own, columns.like(*column));
+                    branch.rows.update(|rows| rows.define(*own, Function::Share(Share::All).of([lineage.into()])));
+                    self.outlines.insert(*own);
+                }
+            }
+        }
+    }
+
     fn rewrite_call(&self, call: &mut Expr, advice: &impl Advice) {
         let is_outline = self.is_outline(call);
         let Expr::Call(function, arguments) = call else { return };
@@ -156,6 +202,9 @@ impl Sharing {
             Function::Disjoin if is_outline => {
                 *function = Function::Share(Share::Neither);
                 wrap(Share::Neither, call);
+            }
+            Function::If if is_outline => {
+                arguments[1..].iter_mut().filter(|it| !self.is_outline(it)).for_each(|it| wrap(Share::All, it));
             }
             Function::IsPossible if self.is_outline(&arguments[0]) => *function = Function::Share(Share::IsPossible),
             Function::Measure(_, reveals) if reveals < Reveals::Names && self.is_shared(&arguments[0]) => {
@@ -180,7 +229,7 @@ impl Sharing {
         let (mut is_misused, mut taken) = (false, Uses::default());
         let mut take = |value: &Expr| value.as_column().into_iter().for_each(|column| taken.add(column));
         plan.root.walk_expressions(&mut |part| match part {
-            Expr::Call(Function::Share(_), operands) => operands.iter().for_each(&mut take),
+            Expr::Call(Function::Share(_) | Function::If, operands) => operands.iter().for_each(&mut take),
             Expr::Call(_, arguments) => is_misused |= arguments.iter().any(|it| self.is_outline(it)),
             Expr::Subquery(subquery) => subquery.quantifier.expression().into_iter().for_each(&mut take),
             Expr::Column(_) => {}
@@ -190,8 +239,13 @@ impl Sharing {
                 Rel::Extend(_, definitions) => definitions.iter().map(|it| &it.value).collect(),
                 Rel::Aggregate(aggregate) => {
                     is_misused |= aggregate.carried.iter().any(|column| self.outlines.contains(column));
-                    let outlined = aggregate.aggregations.iter().filter(|it| it.function == Aggregator::Outline);
+                    let takes_outlines = |it| matches!(it, Aggregator::Outline | Aggregator::Steps);
+                    let outlined = aggregate.aggregations.iter().filter(|it| takes_outlines(it.function));
                     outlined.flat_map(|it| &it.arguments).collect()
+                }
+                Rel::Union(_) => {
+                    rel.named().into_iter().for_each(|&column| take(&column.into()));
+                    Vec::new()
                 }
                 _ => Vec::new(),
             };

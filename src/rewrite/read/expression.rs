@@ -131,6 +131,9 @@ impl Reader<'_> {
     /// A template of a node of the current query, and what goes in its holes.
     pub(super) fn template(&mut self, node: Node) -> Result<(Node, Vec<Expr>)> {
         let (template, taken) = parts::punch(node, |part, depth| self.is_hole(part, depth));
+        if node.cast::<pg_sys::CommonTableExpr>().is_none() {
+            self.check_opaque(template)?;
+        }
         let arguments = taken.into_iter().map(|(part, depth)| self.filling(part, depth));
         Ok((template, arguments.collect::<Result<_>>()?))
     }
@@ -212,8 +215,8 @@ impl Reader<'_> {
             let argument = given.remove(given.iter().position(is_first).expect("it has no default"));
             let argument = argument.cast::<NamedArgExpr>().map_or(argument, |named| P::at(named.arg));
             let is_plain_mean = given.is_empty() && signature(call.funcid).0 == c"expected";
-            if let Some(count) = self.as_count_of_rows(argument).filter(|_| is_plain_mean) {
-                return self.expectation(Some(count));
+            if let Some(total) = self.as_expectation(argument).filter(|_| is_plain_mean) {
+                return self.expectation(Some(total));
             }
             self.asked_about(argument)?
         };

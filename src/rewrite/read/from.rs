@@ -5,8 +5,8 @@ use std::ffi::CStr;
 
 use lineage_plan::{Barrier, Error, JoinKind, Rel, Result, Source};
 use pgrx::pg_sys::{
-    self, CTEMaterialize, CoercionForm, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblRef,
-    RowExpr, RowMarkClause,
+    self, CTEMaterialize, CoercionForm, CommonTableExpr, FromExpr, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry,
+    RangeTblRef, RowExpr, RowMarkClause,
 };
 
 use super::{Purpose, Reader, Rows};
@@ -55,19 +55,24 @@ impl Reader<'_> {
     pub(super) fn entry(&mut self, query: P<Query>, index: i32, alias: Alias) -> Result<Rel> {
         let (entry, nature) = (query.entry(index), self.context.natures.of_entry(query, index, alias));
         let shown = if nature == Nature::Certain { None } else { self.require_lineage_column(query, entry) };
-        let subquery = match nature {
+        let Rows { mut rel, outputs } = match nature {
             Nature::Certain => return self.source(query, index, None),
             Nature::Stated(column) => return self.source(query, index, Some(column)),
-            Nature::Derived if entry.rtekind == RTEKind::RTE_SUBQUERY => P::at(entry.subquery),
-            Nature::Derived => match self.inlined_cte(entry)? {
-                Some(body) => body,
-                None => return self.twin_source(query, index, alias),
+            Nature::Derived if entry.rtekind == RTEKind::RTE_SUBQUERY => {
+                self.query(P::<Query>::at(entry.subquery).copy(), alias)?
+            }
+            Nature::Derived if entry.self_reference => self.working_table(text_of(entry.ctename)),
+            Nature::Derived => match ctes::find(&self.queries, text_of(entry.ctename)) {
+                (cte, levels) if cte.cterecursive => self.recursion(cte, levels, alias)?,
+                (cte, levels) => match self.inlined_cte(cte, levels)? {
+                    Some(body) => self.query(body, alias)?,
+                    None => return self.twin_source(query, index, alias),
+                },
             },
         };
-        let view = entry.security_barrier.then(|| self.parts.add(subquery));
-        let Rows { mut rel, outputs } = self.query(subquery.copy(), alias)?;
         self.scope().columns.extend((1..).map(|number| (index, number)).zip(outputs.iter().copied()));
-        if let Some(view) = view {
+        if entry.security_barrier {
+            let view = self.parts.add(P::<Query>::at(entry.subquery));
             let shown = shown.and_then(|number| outputs.get(number as usize - 1).copied());
             rel = Rel::Barrier(Box::new(Barrier { input: rel, view, shown }));
         }
@@ -96,6 +101,7 @@ impl Reader<'_> {
 
     fn source(&mut self, query: P<Query>, index: i32, lineage: Option<i16>) -> Result<Rel> {
         let entry = query.entry(index);
+        self.check_opaque(entry)?;
         let used = self.scope().references.iter().filter(|var| var.varno == index);
         let mut models: BTreeMap<i16, Node> = used.map(|var| (var.varattno, var.node())).collect();
         models.extend(lineage.map(|number| (number, make::vars_of(query, index)[number as usize - 1])));
@@ -125,15 +131,8 @@ impl Reader<'_> {
         }))
     }
 
-    /// The body of the CTE that an entry reads, to stand in its place; unless it has to stay a CTE.
-    fn inlined_cte(&mut self, entry: P<RangeTblEntry>) -> Result<Option<P<Query>>> {
-        let (cte, levels) = ctes::find(&self.queries, text_of(entry.ctename));
-        if cte.cterecursive {
-            return Error::refuse(
-                "recursion over uncertain rows",
-                "Compute a column named lineage in the recursive CTE, with & and |.",
-            );
-        }
+    /// The body of a CTE that is `levels` up, to stand in the place of a reference; unless it has to stay a CTE.
+    fn inlined_cte(&mut self, cte: P<CommonTableExpr>, levels: usize) -> Result<Option<P<Query>>> {
         if !cte.is_select() {
             return Error::refuse(
                 "a data-modifying CTE over uncertain rows",
@@ -151,8 +150,11 @@ impl Reader<'_> {
         };
         let has_variables =
             makes_variables(cte.body()) || any_in(cte.body(), |node, _| node.cast().is_some_and(&mut makes_variables));
-        let is_inlined =
-            self.purpose == Purpose::Analyse || (is_wanted_inline || has_variables) && ctes::is_repeatable(cte.body());
+        // And each would hold a copy of a recursion's graph.
+        let is_better_inline = is_wanted_inline || has_variables || natures.reads_recursion(cte.body());
+        let is_inlined = self.purpose == Purpose::Analyse
+            || is_better_inline && ctes::is_repeatable(cte.body())
+            || self.reads_working_table(cte.body());
         Ok(is_inlined.then(|| {
             let body = cte.body().copy();
             tree::shift_outer_references(body, levels as i32);

@@ -173,7 +173,7 @@ impl Reader<'_> {
     /// `esum` or `ecount`: the sum of each row's amount times its probability, and 0 over no rows.
     pub(super) fn expectation(&mut self, sum: Option<P<Aggref>>) -> Result<Expr> {
         let catalog = self.context.catalog;
-        let is_count = sum.is_none_or(|it| signature(it.aggfnoid).0 != c"esum");
+        let is_count = sum.is_none_or(|it| ![c"esum", c"sum"].contains(&signature(it.aggfnoid).0));
         if let Some(distinct) = sum.filter(|it| !it.aggdistinct.is_null()) {
             let total = self.fold_as(if is_count { Fold::Count } else { Fold::Total }, distinct)?;
             let variable = catalog.random_variable();
@@ -192,7 +192,8 @@ impl Reader<'_> {
             let (mut term, mut arguments) = (hole(0, zero), vec![probability]);
             let mut conditions = sum.map_or(Ok(Vec::new()), |it| this.conditions(it.aggfilter.cast()))?;
             let argument = sum.and_then(|it| items::<TargetEntry>(it.args).pop());
-            match argument.map(|it| this.value(it.value())).transpose()? {
+            let as_float = |value: Node| if is_count { value } else { make::cast(value, pg_sys::FLOAT8OID, -1) };
+            match argument.map(|it| this.value(as_float(it.value()))).transpose()? {
                 Some(counted) if is_count => conditions.push(Function::Not.of([Function::IsNull.of([counted])])),
                 Some(amount) => {
                     term = make::operator(FLOAT8_TIMES.into(), [hole(1, zero), term]);

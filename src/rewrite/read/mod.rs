@@ -7,14 +7,16 @@ mod expression;
 mod from;
 mod grouping;
 mod operations;
+mod recursion;
 mod select;
 mod set_operation;
 mod threshold;
 mod worlds;
 
 use std::collections::HashMap;
+use std::ffi::CString;
 
-use lineage_plan::{Column, Columns, Cte, Definition, Function, Plan, Rel, Result};
+use lineage_plan::{Column, Columns, Cte, Definition, Function, Handle, Plan, Rel, Result};
 use pgrx::pg_sys::{self, CommonTableExpr, Query, Var};
 
 use self::worlds::Worlds;
@@ -97,6 +99,10 @@ struct Reader<'a> {
     has_variables: bool,
     /// How many operations on values the current node is inside.
     depth: usize,
+    /// The recursive CTEs so far, by name.
+    recursions: HashMap<CString, Handle>,
+    /// Of those whose steps are being read.
+    working_tables: Vec<recursion::WorkingTable>,
 }
 
 /// Reads a SELECT, which is inside the `enclosing` queries.
@@ -122,6 +128,8 @@ pub fn read(
         hoisted,
         has_variables,
         depth,
+        recursions: HashMap::new(),
+        working_tables: Vec::new(),
     };
     let alias = if let Wanted::WithLineage(alias) = wanted { alias } else { None };
     let Rows { mut rel, mut outputs } = reader.query(query.copy(), alias)?;
@@ -149,13 +157,21 @@ impl Reader<'_> {
 
     /// Reads a query that is the reader's own to change.
     fn query(&mut self, query: P<Query>, alias: Alias) -> Result<Rows> {
+        self.within(query, |this| match query.setOperations.is_null() {
+            true => this.select(query),
+            false => this.set_operations(query, alias),
+        })
+    }
+
+    /// Makes it the current query while `read` takes all but its LIMIT and its CTEs.
+    fn within(&mut self, query: P<Query>, read: impl FnOnce(&mut Self) -> Result<Rows>) -> Result<Rows> {
         // SAFETY: it only raises an error if the stack is deep.
         unsafe { pg_sys::check_stack_depth() };
         pgrx::check_for_interrupts!();
         self.columns.check_size()?;
         self.enter(query);
         let place_of_ctes = self.hoisted.len();
-        let rows = if query.setOperations.is_null() { self.select(query) } else { self.set_operations(query, alias) }?;
+        let rows = read(self)?;
         let rel = self.limit(query, rows.rel)?;
         let rel = self.with_ctes(query, rel, place_of_ctes)?;
         self.scopes.pop();

@@ -10,15 +10,16 @@ use crate::rewrite::nature::Alias;
 use crate::server::tree::{Expr as Node, P, ints, items, make, oids, text_of};
 
 /// The columns of all the operations of one query.
-struct Layout {
+pub(super) struct Layout {
     /// The places of those that the branches supply, each with its role unless it is a key.
     supplied: Vec<(usize, Option<Role>)>,
     alias: Alias,
 }
 
 impl Reader<'_> {
-    pub(super) fn set_operations(&mut self, query: P<Query>, alias: Alias) -> Result<Rows> {
-        let (shared, branches, outputs) = (shared_marker_columns(query), query.branches(), query.outputs());
+    /// The branches do not supply the `shared` columns.
+    pub(super) fn layout(&self, query: P<Query>, alias: Alias, shared: &[usize]) -> Layout {
+        let (branches, outputs) = (query.branches(), query.outputs());
         let natures = &self.context.natures;
         let alias = natures.lineage_outputs(outputs.clone(), alias).first().map(|output| output.resno);
         let role = |place: usize| {
@@ -29,9 +30,12 @@ impl Reader<'_> {
             }
         };
         let supplied = (0..outputs.len()).filter(|place| !shared.contains(place)).map(|place| (place, role(place)));
-        let layout =
-            Layout { supplied: supplied.collect(), alias: alias.filter(|&it| !shared.contains(&(it as usize - 1))) };
+        Layout { supplied: supplied.collect(), alias: alias.filter(|&it| !shared.contains(&(it as usize - 1))) }
+    }
 
+    pub(super) fn set_operations(&mut self, query: P<Query>, alias: Alias) -> Result<Rows> {
+        let (shared, branches, outputs) = (shared_marker_columns(query), query.branches(), query.outputs());
+        let layout = self.layout(query, alias, &shared);
         let (mut targets, mut measures) = (Targets::new(), Vec::new());
         for place in shared {
             let value = self.value(branches[0].targets()[place].value())?;
@@ -64,17 +68,19 @@ impl Reader<'_> {
         if operation.all && kind == SetKind::Union {
             return Ok(Rows { rel: Rel::Union(operands), outputs });
         }
+        let roles = self.roles(operation, layout);
+        Ok(Rows { rel: SetOperation { kind, operands, roles }.into(), outputs })
+    }
+
+    /// For an operation that compares rows.
+    pub(super) fn roles(&mut self, operation: P<SetOperationStmt>, layout: &Layout) -> Vec<Role> {
         let clauses = items::<SortGroupClause>(operation.groupClauses);
-        let roles = layout
-            .supplied
-            .iter()
-            .map(|&(place, role)| role.unwrap_or_else(|| Role::Key(self.parts.add(clauses[place]))));
-        let roles = roles.collect();
-        Ok(Rows { rel: Rel::SetOperation(Box::new(SetOperation { kind, operands, roles })), outputs })
+        let mut key = |place: usize| Role::Key(self.parts.add(clauses[place]));
+        layout.supplied.iter().map(|&(place, role)| role.unwrap_or_else(|| key(place))).collect()
     }
 
     /// An operand, with its columns converted to the types of the operation's.
-    fn branch(
+    pub(super) fn branch(
         &mut self,
         query: P<Query>,
         operand: Node,

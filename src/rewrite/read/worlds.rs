@@ -122,11 +122,14 @@ impl Reader<'_> {
         Quantifier::Value(output.into(), self.value_type(link), row_count(query))
     }
 
-    /// `count(*)` of the current query's rows, whose mean is `ecount()`: one float for a group, not a term for each row.
-    pub(super) fn as_count_of_rows(&self, argument: Node) -> Option<P<Aggref>> {
-        let count = cast_operand(argument)?.cast::<Aggref>().filter(|_| self.context.takes_shortcuts)?;
-        (count.aggfnoid.to_u32() == pg_sys::F_COUNT_ && count.agglevelsup == 0 && count.aggfilter.is_null())
-            .then_some(count)
+    /// An aggregate of the current query's rows whose mean `ecount` or `esum` finds with one float for a group, and not a
+    /// term for each row: `count(*)`, and over a recursion, whose terms would each hold its graph, any count or sum.
+    pub(super) fn as_expectation(&self, argument: Node) -> Option<P<Aggref>> {
+        let aggregate = cast_operand(argument).unwrap_or(argument).cast::<Aggref>()?;
+        let counts_rows = aggregate.aggfnoid.to_u32() == pg_sys::F_COUNT_ && aggregate.aggfilter.is_null();
+        let adds_up = matches!(fold_of(aggregate, Worlds::Every), Some(Fold::Count | Fold::Total));
+        let is_linear = counts_rows || adds_up && aggregate.aggdistinct.is_null() && !self.recursions.is_empty();
+        (is_linear && aggregate.agglevelsup == 0 && self.context.takes_shortcuts).then_some(aggregate)
     }
 
     /// The argument of `as_random`, `lineage_of` or one of their kin.

@@ -5,13 +5,10 @@ use std::ffi::CStr;
 
 use lineage_plan::independence::{Constant, Events, Facts, Table, Type};
 use lineage_plan::{Expr, Function, Handle, Plan, Rel};
-use pgrx::pg_sys::{
-    self, BOOLOID, BYTEAOID, Const, DATEOID, INT2OID, INT4OID, INT8OID, NAMEOID, OIDOID, Oid, RTEKind, TEXTOID,
-    TIMEOID, TIMESTAMPOID, TIMESTAMPTZOID, UUIDOID, VARCHAROID,
-};
+use pgrx::pg_sys::{self, Const, RTEKind};
 
 use crate::rewrite::algebra::PART_FAMILY;
-use crate::rewrite::parts::{Entry, Parts};
+use crate::rewrite::parts::{Entry, Parts, is_exact};
 use crate::server::catalog::Catalog;
 use crate::server::keys::unique_keys;
 use crate::server::tree::{Expr as Node, P, make, text_of};
@@ -47,17 +44,7 @@ fn table(Entry { entry, origin, .. }: &Entry, families: &mut Vec<String>, catalo
 }
 
 fn type_of(value: Node) -> Type {
-    const EXACT: [Oid; 11] =
-        [BOOLOID, INT2OID, INT4OID, INT8OID, OIDOID, DATEOID, TIMEOID, TIMESTAMPOID, TIMESTAMPTZOID, UUIDOID, BYTEAOID];
-    let (base, collation) = (value.base_type(), value.collation());
-    // SAFETY: catalog lookups.
-    let is_exact = unsafe {
-        let is_bytewise = || collation != pg_sys::InvalidOid && pg_sys::get_collation_isdeterministic(collation);
-        EXACT.contains(&base)
-            || pg_sys::type_is_enum(base)
-            || [TEXTOID, VARCHAROID, NAMEOID].contains(&base) && is_bytewise()
-    };
-    Type { identity: (value.type_oid().to_u32(), collation.to_u32()), is_exact }
+    Type { identity: (value.type_oid().to_u32(), value.collation().to_u32()), is_exact: is_exact(value) }
 }
 
 fn constants(plan: &Plan, parts: &Parts) -> BTreeMap<Handle, Constant> {

@@ -4,7 +4,7 @@ use lineage_plan::{Aggregate, Column, Cte, Definition, Expr, Limit, Over, Rel, S
 
 pub(super) struct Clauses<'a> {
     pub ctes: &'a [Cte],
-    pub stored: Option<&'a Stored>,
+    pub stored: Vec<&'a Stored>,
     pub limit: Option<&'a Limit>,
     pub sort: Option<&'a Sort>,
     pub computed: &'a [Definition],
@@ -47,8 +47,9 @@ impl<'a> Clauses<'a> {
         if let Rel::With(input, ctes) = rel {
             (this.ctes, rel) = (ctes, input);
         }
-        if let Rel::Stored(stored) = rel {
-            (this.stored, rel) = (Some(&**stored), &stored.reader);
+        while let Rel::Stored(stored) = rel {
+            this.stored.push(stored);
+            rel = &stored.reader;
         }
         if let Rel::Limit(limit) = rel {
             (this.limit, rel) = (Some(&**limit), &limit.input);

@@ -41,6 +41,12 @@ impl Writer<'_> {
             Function::Opaque(opaque) => self.filled(opaque.template, &arguments),
             Function::Equal(template) => self.filled(template, &arguments),
             Function::Same => make::equality(arguments[0], arguments[1]),
+            Function::NotDistinct => make::not_distinct(arguments[0], arguments[1]),
+            Function::Hash => catalog.row_hash(arguments),
+            Function::Growth(cte) => {
+                let number = arguments.remove(0);
+                catalog.growth(self.parts.get::<pg_sys::CommonTableExpr>(cte).name(), number, arguments)
+            }
             Function::Boolean(value) => make::boolean(value),
             Function::And => make::connective(BoolExprType::AND_EXPR, arguments),
             Function::Both => {
@@ -73,6 +79,8 @@ impl Writer<'_> {
             Function::Negate => catalog.not(arguments[0]),
             Function::Chance(function) => catalog.chance(function, arguments),
             Function::Share(function) => catalog.share(function, arguments),
+            Function::IsSatisfiable => catalog.is_satisfiable(arguments[0]),
+            Function::Reached => catalog.of_node(c"lineage_derived", arguments),
             Function::IsPossible => catalog.is_possible(arguments[0]),
         }
     }

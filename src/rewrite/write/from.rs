@@ -1,6 +1,6 @@
 //! The members of a FROM clause.
 
-use lineage_plan::{Cases, Column, Join, JoinKind, Rel, Source};
+use lineage_plan::{Cases, Column, Join, JoinKind, Rel, Source, Union};
 use pgrx::pg_sys::{
     self, JoinExpr, JoinType, Query, RTEKind, RangeTblEntry, RangeTblFunction, RangeTblRef, RowMarkClause, Var,
 };
@@ -20,6 +20,15 @@ impl Writer<'_> {
             Rel::Join(join) => self.join(join),
             Rel::Product(members) if members.len() == 1 => self.member(&members[0]),
             Rel::Flags(column) => self.add_subquery(true_and_false(), &[*column]),
+            Rel::Recursion(recursion) => {
+                let subquery = self.recursion(recursion);
+                self.add_subquery(subquery, &recursion.operands.columns)
+            }
+            // SQL has no union of one.
+            Rel::Union(Union { columns, branches }) if branches.len() == 1 => {
+                let subquery = self.select(&branches[0].rows, &branches[0].columns);
+                self.add_subquery(subquery, columns)
+            }
             Rel::Union(union) => {
                 let subquery = self.union_all(union);
                 self.add_subquery(subquery, &union.columns)

@@ -30,8 +30,8 @@ impl Writer<'_> {
             // The planner sorts by all the keys or hashes them all, so one more has to allow both.
             let grouping =
                 make::grouping_for(value.type_oid()).filter(|it| it.hashable && it.sortop != pg_sys::InvalidOid);
-            let grouping =
-                if value.type_oid() == pg_sys::RECORDOID { make::grouping_for(value.type_oid()) } else { grouping };
+            let is_anonymous = [pg_sys::RECORDOID, pg_sys::RECORDARRAYOID].contains(&value.type_oid());
+            let grouping = if is_anonymous { make::grouping_for(value.type_oid()) } else { grouping };
             match grouping.filter(|_| aggregate.groups == Groups::Merged) {
                 Some(grouping) => keys.push((column, grouping)),
                 None => _ = self.scope().values.insert(column, any_value(value)),
@@ -58,6 +58,7 @@ impl Writer<'_> {
             Aggregator::Counts => self.catalog.counts(arguments[0], arguments[1]).node(),
             Aggregator::Outline => self.catalog.any_outline(arguments).node(),
             Aggregator::Summary => self.catalog.summary(arguments).node(),
+            Aggregator::Steps => self.catalog.steps(arguments).node(),
             Aggregator::Part => self.catalog.part(arguments).node(),
             Aggregator::AnyPart => self.catalog.of_parts(c"lineage_parts_or", arguments).node(),
             Aggregator::SummaryOfParts => self.catalog.of_parts(c"lineage_parts_summary", arguments).node(),

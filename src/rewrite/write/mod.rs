@@ -4,6 +4,7 @@ mod clauses;
 mod expression;
 mod from;
 mod grouping;
+mod recursion;
 mod select;
 mod stored;
 mod windows;
@@ -69,7 +70,7 @@ impl Writer<'_> {
         let mut scopes = self.scopes.iter().rev().zip(0..);
         let own = scopes.find_map(|(scope, level)| Some((*scope.values.get(&column)?, level)));
         let outer = || Some((self.outer.iter().find(|it| it.0 == column)?.1, self.scopes.len() as i32 - 1));
-        let (value, level) = own.or_else(outer).expect("a plan uses a column where it is not visible");
-        tree::shifted(value, level)
+        let value = own.or_else(outer).map(|(value, level)| tree::shifted(value, level));
+        value.or_else(|| self.stored_value(column)).expect("a plan uses a column where it is not visible")
     }
 }

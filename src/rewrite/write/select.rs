@@ -93,19 +93,29 @@ impl Writer<'_> {
     }
 
     pub(super) fn union_all(&mut self, union: &Union) -> P<Query> {
-        self.new_query(|this, mut query| {
+        self.new_query(|this, _| {
             let branches: Vec<P<Query>> = union.branches.iter().map(|it| this.select(&it.rows, &it.columns)).collect();
-            for (mut output, &column) in branches[0].outputs().into_iter().zip(&union.columns) {
-                output.resname = make::name(this.columns.label(column));
-            }
-            let models: Vec<P<Var>> = (0..union.columns.len()).map(|place| common_column(&branches, place)).collect();
-            let leaves: Vec<Node> = branches.into_iter().map(|it| make::reference(query.add_subquery(it))).collect();
-            tree::items::<pg_sys::RangeTblEntry>(query.rtable).into_iter().for_each(|mut it| it.inFromCl = false);
-            query.setOperations = union_tree(&leaves, &models).raw();
-            for (model, &column) in models.iter().zip(&union.columns) {
-                query.add_target(model.node(), this.columns.label(column));
-            }
+            this.name_outputs(branches[0], &union.columns);
+            this.unite(branches, &union.columns);
         })
+    }
+
+    pub(super) fn name_outputs(&self, query: P<Query>, columns: &[Column]) {
+        for (mut output, &column) in query.outputs().into_iter().zip(columns) {
+            output.resname = make::name(self.columns.label(column));
+        }
+    }
+
+    /// Makes the current query the UNION ALL of some others.
+    pub(super) fn unite(&mut self, branches: Vec<P<Query>>, columns: &[Column]) {
+        let mut query = self.scope().query;
+        let models: Vec<P<Var>> = (0..columns.len()).map(|place| common_column(&branches, place)).collect();
+        let leaves: Vec<Node> = branches.into_iter().map(|it| make::reference(query.add_subquery(it))).collect();
+        tree::items::<pg_sys::RangeTblEntry>(query.rtable).into_iter().for_each(|mut it| it.inFromCl = false);
+        query.setOperations = union_tree(&leaves, &models).raw();
+        for (model, &column) in models.iter().zip(columns) {
+            query.add_target(model.node(), self.columns.label(column));
+        }
     }
 }
 

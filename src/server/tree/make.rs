@@ -93,6 +93,14 @@ pub fn equality(left: Expr, right: Expr) -> Expr {
     test.node()
 }
 
+/// IS NOT DISTINCT FROM, by [`equality`].
+pub fn not_distinct(left: Expr, right: Expr) -> Expr {
+    // It has the fields of the equality that it tests.
+    let mut test = equality(left, right);
+    test.type_ = NodeTag::T_DistinctExpr;
+    connective(BoolExprType::NOT_EXPR, vec![test])
+}
+
 /// A cast, which has to exist. Nothing is added if the type is already right.
 pub fn cast(value: Expr, type_oid: Oid, modifier: i32) -> Expr {
     let (context, form) = (CoercionContext::COERCION_EXPLICIT, CoercionForm::COERCE_EXPLICIT_CAST);

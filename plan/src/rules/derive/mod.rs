@@ -13,6 +13,7 @@ mod conditions;
 mod outer_join;
 mod pairs;
 mod ranking;
+mod recursion;
 mod set_operation;
 mod variables;
 
@@ -22,9 +23,10 @@ use crate::{Column, Columns, Definition, Error, Expr, Function, JoinKind, Plan, 
 
 pub fn apply(plan: &mut Plan) -> Result<()> {
     let shown = sorted_by(&plan.root).into_iter().chain(plan.outputs.iter().copied()).collect();
-    let (variables, witnesses) = Default::default();
-    let mut deriver = Deriver { columns: &mut plan.columns, subqueries: 0, variables, witnesses, shown };
-    plan.root = deriver.derive(std::mem::take(&mut plan.root), Place::Outer)?.rel;
+    let (variables, witnesses, recursions) = Default::default();
+    let mut deriver = Deriver { columns: &mut plan.columns, subqueries: 0, variables, witnesses, recursions, shown };
+    let root = deriver.derive(std::mem::take(&mut plan.root), Place::Outer)?.rel;
+    plan.root = deriver.recursions.around(root);
     Ok(())
 }
 
@@ -57,6 +59,7 @@ struct Deriver<'a> {
     /// For each uncertain column. Their values are columns too.
     variables: BTreeMap<Column, variables::Variable>,
     witnesses: BTreeMap<Column, aggregate::Witness>,
+    recursions: recursion::Recursions,
     /// The columns that the result needs as data.
     shown: BTreeSet<Column>,
 }
@@ -66,9 +69,10 @@ impl Derived {
         Expr::conjunction(self.factors.clone())
     }
 
-    /// Leaves out the rows that are plainly false.
+    /// Leaves out the rows that are plainly false. A recursion's are not tested: that would build all their lineages.
     fn possible(self) -> Self {
-        let conditions = self.factors.iter().map(|factor| Function::IsPossible.of([factor.clone()])).collect();
+        let tested = self.factors.iter().filter(|factor| !matches!(factor, Expr::Call(Function::Reached, _)));
+        let conditions = tested.map(|factor| Function::IsPossible.of([factor.clone()])).collect();
         Self { rel: self.rel.filter(conditions), ..self }
     }
 
@@ -165,8 +169,10 @@ impl Deriver<'_> {
                 Ok(Derived { rel: Rel::Union(union), factors: Vec::from_iter(lineage.map(Expr::from)) })
             }
             Rel::SetOperation(operation) => self.set_operation(*operation),
+            Rel::Recursion(recursion) => self.recursion(*recursion),
+            Rel::Scan(scan) => Ok(self.working_table(scan)),
             Rel::Flags(_) | Rel::Number(..) | Rel::Over(_) | Rel::Cases(_) => unreachable!("only rules make these"),
-            Rel::Matches(_) | Rel::Stored(_) | Rel::Scan(_) => unreachable!("only rules make these"),
+            Rel::Matches(_) | Rel::Stored(_) => unreachable!("only rules make these"),
         }
     }
 

@@ -15,6 +15,15 @@ pub(super) enum Values {
     Data,
 }
 
+/// The columns on which equal rows agree.
+fn compared(union: &Union, roles: &[Role]) -> Vec<SortKey> {
+    let key = |(&column, role): (&Column, &Role)| match *role {
+        Role::Key(grouping) => Some(SortKey { ordering: Some(grouping), ..SortKey::usual(column.into()) }),
+        Role::Lineage | Role::Bookkeeping => None,
+    };
+    union.columns.iter().zip(roles).filter_map(key).collect()
+}
+
 impl Deriver<'_> {
     /// Gives a union one more column, with each row's lineage; unless all are certain.
     pub(super) fn union(
@@ -62,6 +71,9 @@ impl Deriver<'_> {
         &mut self,
         SetOperation { kind, mut operands, roles }: SetOperation,
     ) -> Result<Derived> {
+        if matches!(kind, SetKind::Matched | SetKind::Unmatched) {
+            return self.each_of_first(kind, operands, &roles);
+        }
         let members: Vec<Column> = operands.columns.iter().map(|&column| self.columns.like(column)).collect();
         let results = std::mem::replace(&mut operands.columns, members.clone());
         let (mut union, lineage) = self.union(operands, Values::Data)?;
@@ -102,12 +114,24 @@ impl Deriver<'_> {
         Ok(Derived { rel: merged.extend(lineages), factors })
     }
 
+    /// Each row finds its equals in a window.
+    fn each_of_first(&mut self, kind: SetKind, operands: Union, roles: &[Role]) -> Result<Derived> {
+        let (mut union, lineage) = self.union(operands, Values::Data)?;
+        let [own, other] = [0, 1].map(|side| self.add_side(&mut union, lineage, side));
+        let (partition, matches) = (compared(&union, roles), self.columns.add(c"matches"));
+        let aggregations = vec![Aggregation::new(matches, Aggregator::AnyRow, vec![other.into()])];
+        let all = Over { input: Rel::Union(union), partition, order: Vec::new(), span: Span::Whole, aggregations };
+        let mut rows = Derived { rel: all.into(), factors: vec![own.into()] }.possible();
+        rows.factors.push(if kind == SetKind::Matched {
+            matches.into()
+        } else {
+            Function::Negate.of([matches.into()])
+        });
+        Ok(rows)
+    }
+
     fn copies(&mut self, kind: SetKind, union: Union, sides: [Column; 2], roles: &[Role]) -> Derived {
-        let key = |(&column, role): (&Column, &Role)| match *role {
-            Role::Key(grouping) => Some(SortKey { ordering: Some(grouping), ..SortKey::usual(column.into()) }),
-            Role::Lineage | Role::Bookkeeping => None,
-        };
-        let partition = union.columns.iter().zip(roles).filter_map(key).collect();
+        let partition = compared(&union, roles);
         let [left, right, number, lineage] = [c"left", c"right", c"number", c"lineage"].map(|it| self.columns.add(it));
         let count = |column, side: Column| Aggregation::new(column, Aggregator::Random(Fold::Count), vec![side.into()]);
         let aggregations = vec![
