@@ -23,6 +23,11 @@ fn in_order(source: &Source, order: &[u32], budget: &Budget) -> Result<(Manager,
 
 /// A user's order is kept as it is.
 pub fn to_obdd(source: Source, ordering: Option<&[String]>, budget: &Budget) -> Result<Compiled> {
+    if ordering.is_none()
+        && let Some(obdd) = source.swept(Kind::Obdd, budget)?
+    {
+        return Ok(obdd);
+    }
     let orders = match ordering {
         None => orders(&source, budget)?,
         Some(names) => {
@@ -55,6 +60,9 @@ fn export(manager: &Manager, root: Id, source: &Source, kind: Kind, budget: &Bud
 
 /// A search copies its formula at each node, which is slow on a long one. An OBDD is a decision-DNNF too, so the two race.
 pub fn to_ddnnf(source: Source, budget: &Budget) -> Result<Compiled> {
+    if let Some(ddnnf) = source.swept(Kind::Ddnnf, budget)? {
+        return Ok(ddnnf);
+    }
     let orders = orders(&source, budget)?;
     let candidates: Vec<(&Vec<u32>, bool)> =
         orders.iter().flat_map(|order| [(order, true), (order, false)]).take(6).collect();

@@ -7,6 +7,7 @@ mod diagrams;
 mod dsdnnf;
 mod sdd;
 mod source;
+mod swept;
 mod trace;
 mod validate;
 mod vtrees;

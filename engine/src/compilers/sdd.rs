@@ -17,14 +17,11 @@ pub struct SddOptions<'a> {
 
 pub fn to_sdd(mut source: Source, options: SddOptions, budget: &Budget) -> Result<Compiled> {
     source.space.constrain(options.constrained)?;
-    let vtrees = match options.vtree {
-        Some(json) => vec![vtrees::from_json(json, &source.space, budget)?],
-        None => vtrees::candidates(&source, budget)?,
+    let is_free = options.vtree.is_none() && options.constrained.is_empty();
+    let (mut manager, root) = match if is_free { source.swept(Kind::Obdd, budget)? } else { None } {
+        Some(obdd) => load(&obdd, budget)?,
+        None => from_gates(&source, options, budget)?,
     };
-    let compile = |vtree: &crate::vtree::Vtree, budget: &Budget| {
-        bottom_up::compile(&source, vtree.clone(), options.minimise, budget)
-    };
-    let (mut manager, root) = race(&vtrees, source.size(), compile, |(manager, _)| manager.size(), budget)?;
     if options.minimise {
         // A user's vtree may be far from good; one of ours seldom repays a long search.
         let effort = if options.vtree.is_some() { 64 } else { 1 };
@@ -33,15 +30,34 @@ pub fn to_sdd(mut source: Source, options: SddOptions, budget: &Budget) -> Resul
     export(&manager, root, source.space, budget)
 }
 
+fn from_gates(source: &Source, options: SddOptions, budget: &Budget) -> Result<(Manager, Id)> {
+    let vtrees = match options.vtree {
+        Some(json) => vec![vtrees::from_json(json, &source.space, budget)?],
+        None => vtrees::candidates(source, budget)?,
+    };
+    let compile = |vtree: &crate::vtree::Vtree, budget: &Budget| {
+        bottom_up::compile(source, vtree.clone(), options.minimise, budget)
+    };
+    race(&vtrees, source.size(), compile, |(manager, _)| manager.size(), budget)
+}
+
 /// The SDD of a valid circuit that has a vtree.
 pub fn as_sdd(circuit: Compiled, budget: &Budget) -> Result<Compiled> {
+    let (manager, root) = load(&circuit, budget)?;
+    export(&manager, root, circuit.space, budget)
+}
+
+/// The circuit as a node, which is held, of a manager that has no garbage.
+fn load(circuit: &Compiled, budget: &Budget) -> Result<(Manager, Id)> {
     let mut manager = Manager::new(circuit.vtree().expect("a structured circuit"), &[], budget)?;
     let mut ids = budget.collect(0..circuit.first())?;
     for elements in circuit.nodes.iter() {
         let elements: Vec<Element> = elements.iter().map(|element| element.map(|child| ids[child as usize])).collect();
         ids.push(manager.disjoin(&elements, budget)?);
     }
-    export(&manager, ids[circuit.root as usize], circuit.space, budget)
+    let root = manager.hold(ids[circuit.root as usize]);
+    manager.collect_garbage(budget)?;
+    Ok((manager, root))
 }
 
 pub(super) fn search_effort(manager: &Manager) -> u64 {

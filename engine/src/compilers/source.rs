@@ -1,22 +1,30 @@
 //! What a compiler starts from: a circuit over the bits of a lineage's variables.
 
+use super::swept::Swept;
 use crate::answer::decode_plain;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::{Circuit, Lit, Variable};
 use crate::lineage::{Atom, Builder, Decoded, Lineage};
-use crate::nnf::Space;
+use crate::nnf::{Compiled, Kind, Space};
 use crate::number::Chance;
 
 pub struct Source {
     pub space: Space,
     /// Its variables are the bits; their chances mean nothing.
     pub circuit: Circuit,
+    swept: Option<Swept>,
 }
 
 impl Source {
     pub fn new(value: Lineage, budget: &Budget) -> Result<Self> {
-        Self::of_decoded(&decode_plain(value, &mut Builder::default(), budget)?, budget)
+        let source = Self::of_decoded(&decode_plain(value, &mut Builder::default(), budget)?, budget)?;
+        Ok(Self { swept: Swept::of(value, &source.space, budget)?, ..source })
+    }
+
+    /// An OBDD under the name of `kind`, if it is the lineage of a graph whose sweep gives one.
+    pub(super) fn swept(&self, kind: Kind, budget: &Budget) -> Result<Option<Compiled>> {
+        self.swept.as_ref().map_or(Ok(None), |swept| swept.compile(kind, &self.space, budget))
     }
 
     pub fn of_decoded(value: &Decoded, budget: &Budget) -> Result<Self> {
@@ -33,7 +41,7 @@ impl Source {
         }
         let root = value.root.mapped(&bits, &gates);
         if value.atoms.iter().all(|atom: &Atom| atom.outcome.is_none()) {
-            return Ok(Self { space, circuit: Circuit { root, ..circuit } });
+            return Ok(Self { space, circuit: Circuit { root, ..circuit }, swept: None });
         }
         let mut conjuncts =
             if root.is_gate() && !root.is_negated() { circuit.gates[root.index()].to_vec() } else { vec![root] };
@@ -43,7 +51,7 @@ impl Source {
             conjuncts.push(any);
         }
         circuit.root = circuit.and(conjuncts);
-        Ok(Self { space, circuit })
+        Ok(Self { space, circuit, swept: None })
     }
 
     /// The number of literals.

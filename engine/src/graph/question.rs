@@ -2,7 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::types::{Graph, Way};
+use super::types::{Graph, Property, Way};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Question<'a> {
@@ -21,6 +21,16 @@ pub enum Question<'a> {
     },
     Connected,
     Components,
+}
+
+impl Property {
+    pub fn question(self) -> Question<'static> {
+        match self {
+            Self::Path(target) => Question::Path { source: 0, target },
+            Self::Connected => Question::Connected,
+            Self::Components => Question::Components,
+        }
+    }
 }
 
 impl Question<'_> {
