@@ -31,7 +31,9 @@ fn explain_compound(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
     let mut lines = vec![heading(value, &decoded, &atoms_of(value.into(), &mut Builder::default(), budget)?)];
     let comparisons = decoded.atoms.iter().filter_map(|atom| atom.comparison().transpose());
     let comparisons = comparisons.collect::<Result<Vec<Comparison>>>()?;
-    lines.push(format!("  Comparisons: {}", comparisons.len()));
+    let kind =
+        if comparisons.iter().all(|it| it.as_graph().is_some()) { "Conditions on graphs" } else { "Comparisons" };
+    lines.push(format!("  {kind}: {}", comparisons.len()));
     for &comparison in comparisons.iter().take(PARTS_SHOWN) {
         let (variables, shared) = count_variables(comparison, budget)?;
         lines.push(format!("    {}  (variables={variables} repeated={shared})", summary(comparison)?));

@@ -2,13 +2,15 @@
 
 use super::dense::Axis;
 use super::distribution::Subject;
+use super::graphs::graph_of;
 use super::plan::Step;
 use super::race::is_out_of_reach;
 use super::solver::Solver;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;
-use crate::program::{Edge, Number, Program};
+use crate::graph::{self, Graph};
+use crate::program::{Child, Edge, Number, Program};
 
 /// The work that planning may take, beyond what is linear.
 const PLANNING: u64 = 1 << 26;
@@ -23,6 +25,9 @@ pub fn explain(program: &mut Program, root: Edge, budget: &Budget) -> Result<Vec
         }
     };
     let mut solver = Solver::new(program, budget);
+    if let Some(lines) = solver.describe_graphs(root)? {
+        return Ok(lines);
+    }
     let allowance = PLANNING + solver.linear_work([root.child()])?;
     match solver.attempt(allowance, |solver| solver.describe(root)) {
         Ok(Some(lines)) => Ok(lines),
@@ -35,6 +40,26 @@ pub fn explain(program: &mut Program, root: Edge, budget: &Budget) -> Result<Vec
 }
 
 impl Solver<'_> {
+    /// The largest graph beneath `root` decides the cost, so the others are only counted.
+    fn describe_graphs(&mut self, root: Edge) -> Result<Option<Vec<String>>> {
+        let (program, budget) = (&*self.program, self.budget);
+        let nodes = self.walk.nodes(program, root.child(), budget)?;
+        let graphs = nodes.iter().filter_map(|&index| graph_of(program, Child::Node(index as usize)));
+        let count = graphs.clone().count();
+        let Some((property, edges)) = graphs.max_by_key(|graph| graph.1.len()) else { return Ok(None) };
+        let graph = Graph::of(budget.collect(edges.iter().copied())?);
+        let mut lines = Vec::from_iter((count > 1).then(|| format!("Graphs: {count}, of which the largest is")));
+        let is_entangled = matches!(root, Edge::Condition(condition) if self.is_entangled(&[condition])?);
+        match self.attempt(PLANNING + 256 * graph.edges.len() as u64, |solver| solver.model(&graph))?.flatten() {
+            Some(model) if !is_entangled => lines.extend(graph::explain(&model, property.question(), budget)?),
+            _ => lines.extend([
+                "->  Eliminate nodes  (the edges share too much, with one another or with the rest)".into(),
+                "      This may not finish. Use approx_conf.".into(),
+            ]),
+        }
+        Ok(Some(lines))
+    }
+
     fn describe(&mut self, root: Edge) -> Result<Vec<String>> {
         if let Edge::Condition(condition) = root
             && self.booleans.includes(self.program, condition, self.budget)?

@@ -18,7 +18,7 @@ const LARGEST_TABLE: usize = 1 << 10;
 /// Branching parts a graph from the rest of a question if they meet in no more places than this.
 const FEW_CONTACTS: u32 = 12;
 
-fn graph_of(program: &Program, child: Child) -> Option<(Property, &[graph::Edge<Lit>])> {
+pub fn graph_of(program: &Program, child: Child) -> Option<(Property, &[graph::Edge<Lit>])> {
     let Child::Node(index) = child else { return None };
     if let Node::Graph(property, edges) = program.node(index) { Some((property, edges)) } else { None }
 }
