@@ -8,11 +8,12 @@ use common::*;
 use lineage_engine::answer;
 use lineage_engine::approx::Query;
 use lineage_engine::budget::Budget;
+use lineage_engine::compilers::{self, SddOptions, Source, to_ddnnf, to_obdd, to_sdd};
 use lineage_engine::error::Kind;
 use lineage_engine::exact::Exact;
 use lineage_engine::graph::{Edge, Graph, Way};
 use lineage_engine::lineage::random::RandomVariable;
-use lineage_engine::lineage::{self, Lineage};
+use lineage_engine::lineage::{self, Builder, Lineage};
 
 /// Some text, and what it comes to in each world.
 #[derive(Clone)]
@@ -247,6 +248,71 @@ fn graphs_that_share_all_their_edges_are_weighed_together() {
         let formula = generator.space.dnf(0.3, &mut generator.random);
         generator.check(&generator.path(&graph, 0, 5), &generator.path(&graph, 2, 3));
         generator.check(&generator.path(&graph, 1, 4), &generator.plain(&formula));
+    }
+}
+
+#[test]
+fn the_circuits_of_a_sweep_are_valid_and_right() {
+    let budget = &Budget::default();
+    for random in seeded(100) {
+        let mut generator = Generator::new(|random| Space::events(9, random), random);
+        let mut graph = generator.graph(0);
+        graph.edges.truncate(9);
+        for (variable, edge) in graph.edges.iter_mut().enumerate() {
+            let kind = *[0, 0, 0, 0, 1, 2].choose(&mut generator.random).unwrap();
+            let literals = [Expr::Is(variable, 0), Expr::Not(Expr::Is(variable, 0).into()), Expr::And(Vec::new())];
+            edge.label = generator.plain(&literals[kind]);
+        }
+        let (case, is_negated) = (generator.condition_on(&graph), generator.random.random());
+        let value = stored(&format!("{}{}", if is_negated { "~" } else { "" }, case.text));
+        let source = || Source::new(Lineage(&value), budget).unwrap();
+        let minimal = SddOptions { minimise: true, ..SddOptions::default() };
+        for circuit in [to_obdd(source(), None, budget), to_ddnnf(source(), budget), to_sdd(source(), minimal, budget)]
+        {
+            let circuit = circuit.unwrap();
+            compilers::from_text(&circuit.to_text(budget).unwrap(), budget).unwrap();
+            let truth = generator.weigh(|at| case.worlds[at] != is_negated);
+            assert_close(circuit.probability(budget).unwrap().to_f64(), truth, &case.text);
+        }
+    }
+}
+
+#[test]
+fn influence_agrees_with_the_closed_form_on_a_complete_graph() {
+    // No circuit is small here. By symmetry, the gradients add up to the slope where all edges rise together.
+    let (budget, pairs) = (&Budget::default(), (0..11).flat_map(|a| (0..a).map(move |b| (a, b))));
+    let edges = Vec::from_iter(pairs.map(|(a, b)| format!("{a} <-> {b} if e{a}_{b}:0.25")));
+    let (_, influences) =
+        compilers::influence(Lineage(&stored(&format!("[connected({})]", edges.join(", ")))), budget).unwrap();
+    let connected = |p: f64| {
+        let mut of = vec![0.0, 1.0];
+        for n in 2..=11 {
+            let choose = |k: i32| (1..k).map(|i| f64::from(n - i) / f64::from(i)).product::<f64>();
+            of.push(1.0 - (1..n).map(|k| choose(k) * of[k as usize] * (1.0 - p).powi(k * (n - k))).sum::<f64>());
+        }
+        of[11]
+    };
+    let slope = |p: f64| (connected(p + 1e-6) - connected(p - 1e-6)) / 2e-6 / 55.0;
+    assert_eq!(influences.len(), 55);
+    for it in influences {
+        assert!((it.gradient - slope(0.25)).abs() < 1e-8 && (it.banzhaf.unwrap() - slope(0.5)).abs() < 1e-8, "{it:?}");
+        assert!((it.posterior.unwrap() - 0.25 * (1.0 + 0.75 * slope(0.25) / connected(0.25))).abs() < 1e-8, "{it:?}");
+    }
+}
+
+#[test]
+fn each_case_of_each_variable_has_its_own_chance() {
+    let budget = &Budget::default();
+    for mut generator in seeded(150).map(Generator::mixed) {
+        let graph = generator.graph(1);
+        let case = generator.condition(&graph, 1);
+        let (value, mut names) = (stored(&case.text), Builder::default());
+        let atoms = answer::atoms_of(Lineage(&value).into(), &mut names, budget).unwrap();
+        for (atom, [given, _]) in atoms.iter().zip(answer::by_cases(Lineage(&value), budget).unwrap()) {
+            let number = |text: &[u8]| str::from_utf8(&text[1..]).unwrap().parse::<usize>().unwrap();
+            let holds = |at: usize| generator.worlds[at].0[number(atom.name)] == atom.outcome.map_or(0, number);
+            assert_close(given.yes.to_f64() * atom.p, generator.weigh(|at| holds(at) && case.worlds[at]), &case.text);
+        }
     }
 }
 

@@ -1,9 +1,9 @@
 //! Questions on compiled circuits.
 
 use lineage_engine::budget::Budget;
-use lineage_engine::compilers::{self, SddOptions, Source};
+use lineage_engine::compilers;
 use lineage_engine::error::{Error, Result};
-use lineage_engine::nnf::{Compiled, Models, Samples, Space, World, decimal_ceiling};
+use lineage_engine::nnf::{Compiled, Influence, Models, Samples, Space, World, decimal_ceiling};
 use pgrx::AnyNumeric;
 use pgrx::pg_sys::FunctionCallInfo;
 use pgrx::prelude::*;
@@ -127,14 +127,8 @@ pub fn atom_rows(space: Space) -> impl Iterator<Item = [Option<pg_sys::Datum>; 3
     })
 }
 
-/// Any circuit serves, so this is the one that is quickest to make.
-fn compiled(value: Value) -> Compiled {
-    compute(|budget| compilers::to_sdd(Source::new(value.0, budget)?, SddOptions::default(), budget))
-}
-
-fn influence_rows(circuit: Compiled, columns: Columns) -> SetOfIterator<'static, Varlena> {
-    let influences = compute(|budget| circuit.influence(budget));
-    SetOfIterator::new(atom_rows(circuit.space).zip(influences).map(move |([name, outcome, p], it)| {
+fn influence_rows((space, influences): (Space, Vec<Influence>), columns: Columns) -> SetOfIterator<'static, Varlena> {
+    SetOfIterator::new(atom_rows(space).zip(influences).map(move |([name, outcome, p], it)| {
         columns.row([name, outcome, p, it.posterior.into_datum(), it.gradient.into_datum(), it.banzhaf.into_datum()])
     }))
 }
@@ -148,17 +142,18 @@ fn shapley_rows(circuit: Compiled, columns: Columns) -> SetOfIterator<'static, V
 
 #[pg_extern(sql = false)]
 fn influence(value: Value<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    influence_rows(compiled(value), Columns::of(fcinfo))
+    influence_rows(compute(|budget| compilers::influence(value.0, budget)), Columns::of(fcinfo))
 }
 
 #[pg_extern(sql = false)]
 fn compiled_influence(circuit: Circuit<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    influence_rows(ask(circuit, |circuit, _| Ok(circuit)), Columns::of(fcinfo))
+    let influences = ask(circuit, |circuit, budget| circuit.influence(budget).map(|all| (circuit.space, all)));
+    influence_rows(influences, Columns::of(fcinfo))
 }
 
 #[pg_extern(sql = false)]
 fn shapley(value: Value<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    shapley_rows(compiled(value), Columns::of(fcinfo))
+    shapley_rows(compute(|budget| compilers::any_circuit(value.0, budget)), Columns::of(fcinfo))
 }
 
 #[pg_extern(sql = false)]

@@ -56,6 +56,12 @@ pub fn both_sides(value: Lineage, plain: &mut Exact, budget: &Budget) -> Result<
     random::chance(&mut program, value, evidence, budget)
 }
 
+/// For each event and outcome in canonical order, the chance of `value` if that holds, and if its variable takes none.
+pub fn by_cases(value: Lineage, budget: &Budget) -> Result<Vec<[Chance; 2]>> {
+    let (program, [value, _]) = program_of(value.into(), budget)?;
+    random::by_cases(program, value, budget)
+}
+
 /// Whether `value` and `given` hold together with a positive probability.
 pub(super) fn is_possible(value: Lineage, given: Lineage, budget: &Budget) -> Result<bool> {
     let (mut program, conditions) = program_of(Query { value, evidence: given }, budget)?;

@@ -11,7 +11,9 @@ mod simulation;
 mod variables;
 
 pub use graphs::reach_each;
-pub use lineages::{approximate, at_least, both_sides, bounds, conditional, exact, method, probability, top_k};
+pub use lineages::{
+    approximate, at_least, both_sides, bounds, by_cases, conditional, exact, method, probability, top_k,
+};
 pub use plain::{atoms_of, decode_plain, equivalent, join_plain, to_plain};
 pub use rows::{among, cases, has_value, may_be_many, within_limit};
 pub use simulation::Simulation;

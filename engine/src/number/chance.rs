@@ -58,6 +58,11 @@ impl Chance {
         if no < 1e-3 { 1.0 - no } else { self.yes.to_f64() }
     }
 
+    /// The smaller side.
+    pub fn lesser(self) -> Wide {
+        self.yes.min(self.no)
+    }
+
     pub fn ln(self) -> f64 {
         let no = self.no.to_f64();
         if no < 0.5 { (-no).ln_1p() + 0.0 } else { self.yes.ln() }

@@ -6,18 +6,38 @@ use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
 use crate::formula::Lit;
 use crate::number::{Chance, Wide};
-use crate::program::{Child, Edge, NormalForm, Program, truth};
+use crate::program::{Assignment, Child, Edge, NormalForm, Program, Substitution, truth};
 
 /// The chance of `value` given `evidence`, with both sides precise however small they are.
 pub fn chance(program: &mut Program, value: Lit, evidence: Lit, budget: &Budget) -> Result<Chance> {
     let [value, evidence] = program.normalise([value, evidence], budget)?;
-    Solver::new(program, budget).chance(value, evidence, |chance| chance.yes.min(chance.no))
+    Solver::new(program, budget).chance(value, evidence, Chance::lesser)
 }
 
 /// The probability of `value` given `evidence`; 0 if that is below the range of a float.
 pub fn probability(program: &mut Program, value: Lit, evidence: Lit, budget: &Budget) -> Result<f64> {
     let [value, evidence] = program.normalise([value, evidence], budget)?;
     Ok(Solver::new(program, budget).chance(value, evidence, as_float)?.probability().min(1.0))
+}
+
+/// For each outcome, the chance of `value` if its variable takes it, and if that takes none.
+pub fn by_cases(mut normal: Program, value: Lit, budget: &Budget) -> Result<Vec<[Chance; 2]>> {
+    let [value] = normal.normalise([value], budget)?;
+    let given = |variable, outcome| {
+        // What one case adds to the program is of no use to the next.
+        budget.spend(normal.node_count() + normal.variables.len())?;
+        let (mut program, mut terms) = (normal.clone(), [Edge::Condition(value).as_term()]);
+        Substitution::default().apply(&mut program, &Assignment::Variable(variable, outcome), &mut terms, budget)?;
+        Solver::new(&mut program, budget).chance(terms[0].when, Lit::TRUE, Chance::lesser)
+    };
+    let mut cases = Vec::new();
+    for variable in 0..normal.variables.len() {
+        let none = given(variable, None)?;
+        for outcome in normal.variables.outcomes_of(variable) {
+            cases.push([given(variable, Some(outcome))?, none]);
+        }
+    }
+    Ok(cases)
 }
 
 pub fn as_float(chance: Chance) -> Wide {

@@ -174,7 +174,7 @@ impl Solver<'_> {
     }
 
     fn inner_chance(&mut self, condition: Lit) -> Result<Chance> {
-        self.within(|solver| solver.chance(condition, Lit::TRUE, |chance| chance.yes.min(chance.no)))
+        self.within(|solver| solver.chance(condition, Lit::TRUE, Chance::lesser))
     }
 
     /// Asks a question that is a part of this one, and that may climb to another precision.

@@ -33,7 +33,7 @@ mod tails;
 mod top;
 mod worlds;
 
-pub use chance::{chance, probability};
+pub use chance::{by_cases, chance, probability};
 pub use distribution::distribution;
 pub use explain::explain;
 pub use graphs::reach_each;

@@ -11,7 +11,7 @@ use super::top::Top;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
 use crate::formula::Lit;
-use crate::number::{Double, Rational, Wide};
+use crate::number::{Chance, Double, Rational, Wide};
 use crate::program::{Child, Edge, Fold, Node, Normal, Number, Operator, Program, truth};
 
 /// The step of the trapezoidal rule for a reciprocal, whose error is then about 1e-13.
@@ -103,7 +103,7 @@ impl Solver<'_> {
     fn variance_of_sum(&mut self, x: Number, given: Lit) -> Result<Option<f64>> {
         let terms = self.program.weighted_sum(x).expect("it is a sum of constants").to_vec();
         let Some(mean) = self.mean_by_rows(x, given, true)? else { return Ok(None) };
-        let chance = self.chance(given, Lit::TRUE, |chance| chance.yes.min(chance.no))?;
+        let chance = self.chance(given, Lit::TRUE, Chance::lesser)?;
         let overall = self.variance_by_pairs(&terms)? / chance.yes.to_f64();
         Ok(Some(not_negative(overall - chance.no.to_f64() * mean * mean)))
     }
