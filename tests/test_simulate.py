@@ -109,6 +109,14 @@ def test_what_plain_sql_refuses(db):
     assert "simulate" in caught.value.diag.message_hint
 
 
+def test_a_path_holds_in_the_worlds_where_a_recursion_finds_it(db):
+    db.execute("""CREATE TABLE e (a int, b int, p float8, PRIMARY KEY (a, b)); SELECT lineage_track('e', 'p');
+        INSERT INTO e SELECT a, b, 0.3 FROM generate_series(1, 5) a, generate_series(1, 5) b WHERE a <> b""")
+    path = "SELECT 5 FROM (SELECT lineage_path(a, b, lineage, 1, 5, true) AS lineage FROM e) q"
+    recursion = "WITH RECURSIVE t (n) AS (SELECT 1 UNION SELECT b FROM t JOIN e ON a = n) SELECT n FROM t WHERE n = 5"
+    assert simulate(db, path) == simulate(db, recursion) != []
+
+
 def test_a_world_depends_on_neither_the_plan_nor_the_order_of_rows(db):
     db.execute("""INSERT INTO c SELECT a, b, 0.3 FROM generate_series(10, 3000) a, generate_series(1, 3) b;
         CREATE TABLE reversed AS SELECT * FROM c ORDER BY a DESC, b DESC; ANALYZE;
@@ -298,6 +306,16 @@ def test_policies_come_first_and_are_not_sampled(db):
     )
     rows = simulate(db, "SELECT a * 10 + b FROM (SELECT 1) one, c", worlds=2000)
     check_frequencies(rows, 2000, {13: 0.25, 23: 0.2, 24: 0.5})
+
+
+def test_a_row_that_a_policy_hides_raises_no_error(db):
+    as_reader(
+        db,
+        """CREATE TABLE t (a int, lineage lineage); GRANT SELECT ON t TO PUBLIC;
+        INSERT INTO t VALUES (0, 'e:0.5'), (0, 'd=x:0.5'), (1, 'e:1'), (2, 'd=y:1');
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY positive ON t USING (a::text::int > 0)""",
+    )
+    assert simulate(db, "SELECT a FROM t", worlds=2) == [(1, 1), (1, 2), (2, 1), (2, 2)]
 
 
 def test_a_barrier_view_shows_only_how_likely_its_rows_are(db):

@@ -78,7 +78,6 @@ pub fn blank(mut output: P<TargetEntry>, catalog: Catalog) {
     let (value, certain) = (output.value(), make::constant(catalog.lineage, Varlena::new(Lineage::TRUE.0).0));
     output.expr = match value.base_type() {
         pg_sys::UUIDOID => make::null_like(value).raw(),
-        pg_sys::BOOLOID => make::boolean(true).raw(),
         _ => make::cast(certain, value.type_oid(), -1).raw(),
     };
 }
