@@ -323,7 +323,9 @@ def test_a_barrier_view_shows_only_how_likely_its_rows_are(db):
         db,
         """CREATE VIEW hiding WITH (security_barrier) AS SELECT b FROM c WHERE a = 2; GRANT SELECT ON r TO PUBLIC;
         CREATE VIEW showing WITH (security_barrier) AS SELECT * FROM c WHERE (a, b) = (2, 4);
-        GRANT SELECT ON hiding, showing TO PUBLIC""",
+        CREATE VIEW reached WITH (security_barrier) AS
+            WITH RECURSIVE t (n) AS (SELECT 1 UNION SELECT b FROM t JOIN c ON a = n) TABLE t;
+        GRANT SELECT ON hiding, showing, reached TO PUBLIC""",
     )
     query = "SELECT x.b * 10 + y.b FROM hiding x, hiding y, r WHERE r.a = 4"
     rows = simulate(db, query, worlds=2000)
@@ -332,6 +334,8 @@ def test_a_barrier_view_shows_only_how_likely_its_rows_are(db):
         {11: 0.3, 33: 0.2, 44: 0.5}, abs=0.08
     )
     assert simulate(db, query, worlds=2000) != rows
+    reached = Counter(node for _, node in simulate(db, "TABLE reached", worlds=2000))
+    assert [reached[node] / 2000 for node in (1, 2, 3, 4)] == pytest.approx([1, 0.5, 0.35, 0.25], abs=0.08)
     # Neither an error nor the worlds of a row tell of the outcomes that the view withholds.
     guess = """SELECT 1 FROM showing, (SELECT choice('c', 2, '2,1', 0.01) AS lineage) guess"""
     assert simulate(db, guess) == []
