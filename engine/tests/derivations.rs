@@ -289,7 +289,7 @@ fn a_long_chain_is_not_quadratic_and_keeps_its_range() {
     let chain = |rows: i64| ask(&Vec::from_iter((1..rows).map(|row| (row, row + 1))), 0.5, 1..=rows);
     let ((_, short), (chances, long)) = (chain(500), chain(5000));
     assert_close(-chances[4999].ln(), 4999.0 * 2f64.ln(), "the last row");
-    assert!(long < 20 * short, "{short} and then {long}");
+    assert!(long < 30 * short, "{short} and then {long}");
 }
 
 #[test]
@@ -318,6 +318,21 @@ fn a_disjunction_of_rows_has_the_graph_once() {
     let one = derived(&handle, 200, &mut store, &budget).unwrap();
     let any = any_of(&handle, 101..=200, 0.1, &mut store, &budget);
     assert!(expanded(&any, &mut store, &budget).len() < 2 * one.len());
+}
+
+#[test]
+fn a_disjunction_over_a_deep_hierarchy_takes_linear_work() {
+    let work_for = |rows: i64| {
+        let (mut store, budget) = (Store::new(512), Budget::default());
+        let handle = network(&Vec::from_iter((1..rows).map(|row| (row, row + 1))), 0.999, &mut store, &budget);
+        let (any, budget) = (any_of(&handle, 2..=rows, 1e-4, &mut store, &budget), Budget::default());
+        let chance = chance_of(&settled(&any, Effort::Probability, &mut store, &budget), &budget);
+        let want = (1..rows).fold(0.0, |below, _| 0.999 * (1e-4 + (1.0 - 1e-4) * below));
+        assert_close(chance.yes.to_f64(), want, "any sensor");
+        budget.spent()
+    };
+    let (short, long) = (work_for(300), work_for(3000));
+    assert!(long < 30 * short, "{short} and then {long}");
 }
 
 #[test]

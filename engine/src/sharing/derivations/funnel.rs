@@ -123,7 +123,7 @@ impl Funnel {
             let way = if link.to == target { Way::Both } else { Way::One };
             graph.edges.push(Edge { from, to: sink + link.to, way, label: self.labels.get(link.label) });
         }
-        lineage::graph::path(&graph, BASE, sink + target, budget)
+        path_from_better_end(graph, sink + target, budget)
     }
 
     /// Leads the arcs with one head and one label through a junction, so that the label is there only once.
@@ -142,4 +142,21 @@ impl Funnel {
         }
         Ok(())
     }
+}
+
+/// Without a cycle, a path is gates that share whatever leads to a fork. A hierarchy has many forks and few merges, so
+/// its gates are shared far less, and in a tree not at all, if they are made from the target's end.
+fn path_from_better_end(mut graph: Graph<Lineage>, target: u32, budget: &Budget) -> Result<Vec<u8>> {
+    let mut degrees = budget.filled(graph.nodes, [0u32; 2])?;
+    for edge in &graph.edges {
+        budget.spend(2)?;
+        degrees[edge.from as usize][0] += u32::from(edge.from != BASE);
+        degrees[edge.to as usize][1] += u32::from(edge.to != target);
+    }
+    let [forks, merges] = [0, 1].map(|side| degrees.iter().filter(|degree| degree[side] > 1).count());
+    if 2 * merges >= forks {
+        return lineage::graph::path(&graph, BASE, target, budget);
+    }
+    graph.edges.iter_mut().for_each(|edge| std::mem::swap(&mut edge.from, &mut edge.to));
+    lineage::graph::path(&graph, target, BASE, budget)
 }
