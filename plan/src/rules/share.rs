@@ -14,7 +14,8 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Aggregate, Aggregator, Column, Columns, Expr, Function, Handle, Plan, Quantifier, Rel, Reveals, Share, Source, Uses,
+    Aggregate, Aggregation, Aggregator, Column, Columns, Expr, Function, Handle, Plan, Quantifier, Rel, Reveals, Share,
+    Source, Uses,
 };
 
 /// Each is tried on a copy of the plan.
@@ -25,7 +26,7 @@ pub trait Advice {
     fn stores_large_lineage(&self, source: &Source) -> bool;
     /// Whether the groups of `aggregate`, which is a part of the plan, have many rows each.
     fn has_large_groups(&self, aggregate: &Rel) -> bool;
-    /// Whether an opaque expression gives one of its arguments straight to `conf`, as in `conf(lineage(), evidence)`.
+    /// Whether an opaque expression gives one of its arguments straight to `conf` or its kin, as in `conf(lineage(), evidence)`.
     /// The server's planner then has `conf` take the outline, which is never expanded after all.
     fn is_measured(&self, template: Handle, argument: usize) -> bool;
 }
@@ -54,10 +55,11 @@ fn reached_row(lineage: &Expr) -> Option<Column> {
     if let Expr::Call(Function::Reached, arguments) = lineage { arguments[1].as_column() } else { None }
 }
 
-/// But not those of a recursion's rows, which are better left as references than made one large value.
+/// But not those of groups of a recursion's rows, which are better left as references than each made a copy of the graph.
 fn merged_lineages(aggregate: &Aggregate) -> impl Iterator<Item = Column> {
     let merged = aggregate.aggregations.iter().filter(|it| it.function == Aggregator::AnyRow);
-    merged.filter(|it| it.arguments.iter().all(|factor| reached_row(factor).is_none())).map(|it| it.column)
+    let has_no_row = |it: &Aggregation| it.arguments.iter().all(|factor| reached_row(factor).is_none());
+    merged.filter(move |it| aggregate.keys.is_empty() || has_no_row(it)).map(|it| it.column)
 }
 
 /// Collects the lineages that may be large, and whose rows something above repeats.

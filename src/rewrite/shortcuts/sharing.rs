@@ -2,7 +2,7 @@
 
 use lineage_plan::rules::share::{self, Advice};
 use lineage_plan::{Handle, Plan, Rel, Source};
-use pgrx::pg_sys::{self, FuncExpr};
+use pgrx::pg_sys::{self, BOOLOID, FLOAT8OID, FuncExpr, INT8OID};
 
 use crate::rewrite::marker::find_marker;
 use crate::rewrite::outlines::{has_large_groups, may_be_large};
@@ -45,7 +45,14 @@ impl Advice for Server<'_> {
 
     fn is_measured(&self, template: Handle, argument: usize) -> bool {
         let catalog = self.context.catalog;
-        let measures = [1, 2].map(|count| catalog.function(c"conf", &[catalog.lineage; 2][..count]));
+        let lineage = catalog.lineage;
+        let measures = [
+            catalog.function(c"conf", &[lineage]),
+            catalog.function(c"conf", &[lineage, lineage]),
+            catalog.function(c"log_conf", &[lineage]),
+            catalog.function(c"conf_at_least", &[lineage, FLOAT8OID]),
+            catalog.function(c"approx_conf", &[lineage, FLOAT8OID, BOOLOID, FLOAT8OID, lineage, INT8OID]),
+        ];
         let hole = parts::hole(argument, catalog.constant(true));
         let takes_it = |call: P<FuncExpr>| items(call.args).into_iter().any(|it: Expr| it.equals(hole));
         let is_measure =
