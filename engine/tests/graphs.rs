@@ -6,6 +6,7 @@ mod graphs;
 use graphs::*;
 use lineage_engine::budget::{Budget, Limits};
 use lineage_engine::error::Kind;
+use lineage_engine::graph::buckets::Buckets;
 use lineage_engine::graph::sweep::{self, Course};
 use lineage_engine::graph::{self, Diagram, Edge, Graph, Model, Presence, Question, Way, subsets};
 use lineage_engine::number::{Chance, Wide};
@@ -111,6 +112,52 @@ fn a_sweep_in_any_order_agrees_with_the_worlds() {
     }
 }
 
+#[test]
+fn a_tree_decomposition_agrees_with_the_recursion_over_subsets() {
+    let budget = &Budget::default();
+    for mut random in seeded(600) {
+        let mut model = random_model(11, 22, &mut random);
+        model.graph.edges.retain(|edge| edge.from != edge.to && edge.label.causes.is_empty());
+        let (model, source, target) = (&model, any_node(&model, &mut random), any_node(&model, &mut random));
+        let buckets = |question| Buckets::new(model, question, budget).unwrap();
+        let (each, path) = (Question::Each { source }, Question::Path { source, target });
+        let (Some(for_each), Some(for_path), Some(for_counts)) =
+            (buckets(each), buckets(path), buckets(Question::Connected))
+        else {
+            assert!(model.graph.edges.len() > 16 * model.graph.nodes, "{model:?}");
+            continue;
+        };
+        let want = subsets::reach_each(model, source, budget).unwrap();
+        for (got, &want) in for_each.reach(model, each, budget).unwrap().into_iter().zip(&want) {
+            assert_chance(got, want, &(source, model));
+        }
+        assert_chance(for_path.reach(model, path, budget).unwrap()[target as usize], want[target as usize], model);
+        let want = subsets::components(model, budget).unwrap();
+        assert_weights(&for_counts.components(model, Question::Components, budget).unwrap(), &want, model);
+        let want = [Wide::ZERO, want[1], want[2..].iter().copied().sum()];
+        assert_weights(&for_counts.components(model, Question::Connected, budget).unwrap(), &want, model);
+    }
+}
+
+/// Each node joins a triangle. With tiny chances, only the shortest paths count, which a search by layers finds.
+#[test]
+fn a_graph_that_branches_everywhere_is_solved_by_its_tree() {
+    let (mut random, budget, p) = (Random::seed_from_u64(3), &Budget::default(), 1e-100);
+    let (mut pairs, mut triangles) = (vec![(0, 1), (0, 2), (1, 2)], vec![[0, 1, 2]]);
+    let mut paths = vec![Wide::ONE, Wide::new(p), Wide::new(p)];
+    for node in 3..1000 {
+        let [a, b, c] = *triangles.choose(&mut random).unwrap();
+        pairs.extend([(a, node), (b, node), (c, node)]);
+        triangles.extend([[a, b, node], [a, c, node], [b, c, node]]);
+        paths.push(Wide::new(p) * [a, b, c].iter().map(|&it| paths[it as usize]).sum());
+    }
+    let model = independent(1000, pairs.into_iter().map(|(a, b)| (a, b, Way::Both, Chance::new(p))));
+    let each: Vec<Wide> = graph::reach_each(&model, 0, budget).unwrap().iter().map(|chance| chance.yes).collect();
+    assert_weights(&each, &paths, &"each");
+    assert_weights(&[graph::reach(&model, 0, 999, budget).unwrap().yes], &paths[999..], &"one");
+    assert!(graph::explain(&model, Question::Connected, budget).unwrap()[1].contains("Tree decomposition"));
+}
+
 /// Graphs too large for their worlds, on which the reductions leave something to order and to sweep.
 #[test]
 fn larger_graphs_agree_with_the_recursion_over_subsets() {
@@ -134,7 +181,8 @@ fn larger_graphs_agree_with_the_recursion_over_subsets() {
 #[test]
 fn frontiers_of_every_width_give_the_same_answer() {
     let budget = &Budget::default();
-    for (paths, way) in [5, 13, 20, 29, 36, 62].into_iter().flat_map(|paths| [(paths, Way::Both), (paths, Way::One)]) {
+    for (paths, way) in [5, 8, 13, 20, 29, 36, 62].into_iter().flat_map(|paths| [(paths, Way::Both), (paths, Way::One)])
+    {
         // Only the last three are uncertain, which keeps the states few.
         let begun = |path: u32| if path + 3 < paths { Chance::IMPOSSIBLE } else { Chance::new(0.5) };
         let firsts = (0..paths).map(|path| (0, path + 2, way, begun(path)));
@@ -258,14 +306,17 @@ fn a_shuffled_grid_is_crossed_half_the_time() {
 
 #[test]
 fn a_pass_for_each_node_gives_the_same_bits_in_little_memory() {
-    let model = plain_grid(5, 400, 0.9);
-    let ample = graph::reach_each(&model, 0, &Budget::default()).unwrap();
-    let order =
-        graph::order::edge_order(&model, Question::Each { source: 0 }, f64::INFINITY, &Budget::default()).unwrap();
-    let course = Course::new(&model, &order.edges, Question::Each { source: 0 }, &Budget::default()).unwrap();
-    let whole = sweep::reach_each(&course, &Budget::default()).unwrap();
-    assert_eq!(sweep::reach_each_in_stretches(&course, 1 << 16, &Budget::default()).unwrap(), whole);
-    whole.into_iter().zip(ample).for_each(|(got, want)| assert_chance(got, want, &"stretches"));
+    let (budget, question) = (&Budget::default(), Question::Each { source: 0 });
+    let arcs = |a, b| vec![(a, b, Way::One, Chance::new(0.9)), (b, a, Way::One, Chance::new(0.8))];
+    for model in [plain_grid(5, 40, 0.9), plain_grid(4, 40, 1e-20), grid(4, 40, arcs)] {
+        let order = graph::order::edge_order(&model, question, f64::INFINITY, budget).unwrap();
+        let course = Course::new(&model, &order.edges, question, budget).unwrap();
+        let whole = sweep::reach_each(&course, budget).unwrap();
+        assert_eq!(sweep::reach_each_in_stretches(&course, 1 << 14, budget).unwrap(), whole);
+        for target in [1, 77, 159] {
+            assert_chance(whole[target as usize], graph::reach(&model, 0, target, budget).unwrap(), &target);
+        }
+    }
 }
 
 #[test]
@@ -288,6 +339,46 @@ fn work_is_linear_in_the_length_of_a_shuffled_strip() {
         });
         assert!(long < 15 * short, "{short} {long}");
     }
+}
+
+/// Each node of a layer chooses one node of the next, so there are few states if its arcs come together.
+#[test]
+fn a_wide_chain_of_choices_is_a_product_of_matrices() {
+    let (mut random, budget, width, layers) = (Random::seed_from_u64(4), Budget::default(), 24, 12);
+    let mut model = independent(width * (layers + 1), []);
+    let mut want = vec![Wide::ZERO; model.graph.nodes];
+    want[0] = Wide::ONE;
+    for from in 0..width * layers {
+        let weights = [0.5, 0.3, 0.2].map(Wide::new);
+        for (value, to) in (0..width).choose_multiple(&mut random, 3).into_iter().enumerate() {
+            let to = (from / width + 1) * width + to;
+            let chances = (0..3).map(|it| Chance::CERTAIN.negated_if(it != value)).collect();
+            let label = Presence { causes: [from as u32].into_iter().collect(), chances };
+            model.graph.edges.push(Edge { from: from as u32, to: to as u32, way: Way::One, label });
+            want[to] = want[to] + want[from] * weights[value];
+        }
+        model.causes.push(weights);
+    }
+    let numbers = shuffle(&mut model, &mut random);
+    let each = budget.attempt(1 << 26, |budget| graph::reach_each(&model, numbers[0], budget)).unwrap().unwrap();
+    let got: Vec<Wide> = numbers.iter().map(|&node| each[node as usize].yes).collect();
+    assert_weights(&got, &want, &"each");
+}
+
+/// The two halves of a chain have the same causes in the same order, so they must be swept side by side.
+#[test]
+fn edges_of_one_cause_are_swept_together() {
+    let (len, mut random) = (300, Random::seed_from_u64(5));
+    let mut model = independent(2 * len + 1, []);
+    for from in 0..2 * len as u32 {
+        let chances = [Chance::IMPOSSIBLE, Chance::new(0.5)].into_iter().collect();
+        let label = Presence { causes: [from % len as u32].into_iter().collect(), chances };
+        model.graph.edges.push(Edge { from, to: from + 1, way: Way::Both, label });
+    }
+    model.causes = (0..len).map(|_| [Wide::new(0.25), Wide::new(0.75)]).collect();
+    let numbers = shuffle(&mut model, &mut random);
+    let got = graph::reach(&model, numbers[0], numbers[2 * len], &Budget::default()).unwrap();
+    assert_weights(&[got.yes], &[power(Wide::new(0.75 * 0.25), len as u32)], &"path");
 }
 
 #[test]

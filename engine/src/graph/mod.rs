@@ -1,6 +1,7 @@
 //! Graphs whose edges may be absent: whether a path leads from one node to another, and how many components there are.
 
 mod blocks;
+pub mod buckets;
 mod diagram;
 mod exact;
 pub mod gates;
@@ -13,6 +14,7 @@ pub mod subsets;
 pub mod sweep;
 pub mod tidy;
 mod types;
+mod weight;
 
 pub use blocks::blocks;
 pub use diagram::{Decision, Diagram, diagram};

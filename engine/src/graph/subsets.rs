@@ -6,19 +6,15 @@
 //! never subtracts, so results keep their relative precision. A two-way edge counts as two independent arcs, since a
 //! search only ever tries one of them.
 
-use std::ops::{Add, Mul};
-
 use super::lanes;
 use super::model::Model;
 use super::types::Way;
+use super::weight::{LEAST_FLOAT, Weight};
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::number::{Chance, Wide};
 
 const MOST_NODES: usize = 26;
-
-/// What underflow takes from a sum of floats is nothing beside this.
-const LEAST_FLOAT: f64 = 1e-280;
 
 /// About the work of [`reach_each`] or [`connected`]. That of [`components`] is about four times as much.
 pub fn work(nodes: usize) -> f64 {
@@ -90,28 +86,6 @@ fn solve(model: &Model, question: Question, budget: &Budget) -> Result<Vec<Wide>
         return Ok(floats.into_iter().map(Wide::new).collect());
     }
     Subsets::<Wide>::new(&arcs, nodes, budget)?.answer(question, budget)
-}
-
-trait Weight: Copy + Add<Output = Self> + Mul<Output = Self> {
-    const ZERO: Self;
-    const ONE: Self;
-    fn of(wide: Wide) -> Self;
-}
-
-impl Weight for f64 {
-    const ZERO: Self = 0.0;
-    const ONE: Self = 1.0;
-    fn of(wide: Wide) -> Self {
-        wide.to_f64()
-    }
-}
-
-impl Weight for Wide {
-    const ZERO: Self = Wide::ZERO;
-    const ONE: Self = Wide::ONE;
-    fn of(wide: Wide) -> Self {
-        wide
-    }
 }
 
 fn members(set: usize) -> impl Iterator<Item = usize> {

@@ -54,6 +54,7 @@ fn describe(part: &Model, question: Question, budget: &Budget) -> Result<(f64, S
     let (size, time) = (size(part, budget)?, duration(UNIT * work));
     let line = match method {
         Method::Subsets(_) => format!("Subsets  ({size} time={time})"),
+        Method::Buckets(buckets) => format!("Tree decomposition  ({size} width={} time={time})", buckets.width),
         Method::Sweep(order) => format!("Frontier sweep  ({size} width={} time={time})", order.estimate.width),
     };
     Ok((work, line))

@@ -13,6 +13,9 @@ const STEP_WORK: f64 = 30.0;
 /// Each node of a frontier multiplies the number of its partitions by about 2 to this power, as in a planar graph.
 pub const BITS_PER_NODE: f32 = 1.75;
 
+/// An estimate from widths is seldom too high by more than this factor.
+pub const DOUBT: f64 = 30.0;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Estimate {
     pub work: f64,
@@ -23,7 +26,7 @@ pub struct Estimate {
 impl Estimate {
     /// What the sweep is unlikely to do with less than.
     pub fn least_work(self) -> f64 {
-        self.work / 30.0
+        self.work / DOUBT
     }
 }
 
@@ -49,7 +52,9 @@ struct Frontier {
     /// Nodes with a past arc out and a future arc in, and those with a past arc in and a future arc out.
     rows: i32,
     columns: i32,
-    /// The bits of the causes, in sixteenths.
+    /// Nodes without an arc out, if each node is asked about.
+    sinks: i32,
+    /// The bits of the causes.
     causes: i32,
     /// Terminals that have only past edges, and only future ones.
     behind: i32,
@@ -64,33 +69,36 @@ pub fn power_of_two(bits: f32) -> f64 {
 /// Estimates the work of an order, and reverses the order if that is less.
 pub fn orient(model: &Model, question: Question, order: &mut [u32], budget: &Budget) -> Result<Estimate> {
     let (is_directed, is_each) = (question.is_directed(&model.graph), matches!(question, Question::Each { .. }));
+    // A failed node leaves fewer partitions of the others, while a choice among arcs costs more than its node does.
+    let cause_weight = if is_directed { 1.0 } else { 0.5 };
     let (mut now, mut states, mut most) = (Frontier::default(), [0.0; 2], Frontier::default());
     for change in changes(model, question, order, budget)?.into_iter().take(order.len()) {
         budget.spend(3)?;
         now.nodes += change.nodes;
         now.rows += change.rows;
         now.columns += change.columns;
+        now.sinks += change.sinks;
         now.causes += change.causes;
         now.behind += change.behind;
         now.ahead += change.ahead;
         (most.nodes, most.rows, most.columns) =
             (most.nodes.max(now.nodes), most.rows.max(now.rows), most.columns.max(now.columns));
         for (states, terminals) in states.iter_mut().zip([now.behind, now.ahead]) {
-            let (rows, columns, marks) = (now.rows as f32, now.columns as f32, (terminals + i32::from(is_each)) as f32);
+            let (rows, columns, marks) = (now.rows as f32, now.columns as f32, terminals as f32);
+            // A terminal behind the frontier marks a block of a partition, but it erases much of a relation.
             let bits = match is_directed {
-                true => rows + columns + 0.04 * rows * columns + 0.25 * marks * rows.min(columns),
+                true => {
+                    let least = rows.min(columns);
+                    let erased = (0.75 * least).min(1.5) + 0.35 * least * marks.min(1.0);
+                    rows + columns + 0.07 * rows * columns - erased + now.sinks as f32 + (marks - 2.0).max(0.0)
+                }
                 false => BITS_PER_NODE * (now.nodes as f32 + marks.min(2.0)) + (marks - 2.0).max(0.0) - 3.0,
             };
-            // A cause rules out many states of the nodes, so it counts for half.
-            *states += power_of_two(bits.max(0.0) + now.causes as f32 / 32.0);
+            *states += power_of_two(bits.max(0.0) + now.causes as f32 * cause_weight);
         }
     }
     let is_topological = is_directed && (most.rows == 0 || most.columns == 0);
-    let is_reversed = match question {
-        Question::Each { .. } if is_topological => most.columns > 0,
-        _ if is_topological => most.rows > 0,
-        _ => states[1] < states[0],
-    };
+    let is_reversed = if is_topological { most.rows > 0 } else { states[1] < states[0] };
     if is_reversed {
         order.reverse();
     }
@@ -102,7 +110,7 @@ pub fn orient(model: &Model, question: Question, order: &mut [u32], budget: &Bud
         _ => STATE_WORK,
     };
     let work = STEP_WORK * order.len() as f64 + state_work as f64 * states[usize::from(is_reversed)];
-    Ok(Estimate { work: if is_each { 2.0 * work } else { work }, width: most.nodes as usize })
+    Ok(Estimate { work: if is_each && !is_topological { 2.0 * work } else { work }, width: most.nodes as usize })
 }
 
 /// How each edge changes the frontier.
@@ -132,9 +140,12 @@ fn changes(model: &Model, question: Question, order: &[u32], budget: &Budget) ->
         add(|it| &mut it.nodes, ins.first.min(outs.first), ins.last.max(outs.last), 1);
         add(|it| &mut it.rows, outs.first, ins.last, 1);
         add(|it| &mut it.columns, ins.first, outs.last, 1);
+        if outs.first > outs.last && matches!(question, Question::Each { .. }) {
+            add(|it| &mut it.sinks, ins.first, ins.last, 1);
+        }
     }
     for (span, values) in causes.iter().zip(model.causes.iter()) {
-        add(|it| &mut it.causes, span.first, span.last, 16 * values.len().next_power_of_two().ilog2() as i32);
+        add(|it| &mut it.causes, span.first, span.last, values.len().next_power_of_two().ilog2() as i32);
     }
     for (ins, outs) in question.terminals().iter().map(|&node| nodes[node as usize]) {
         add(|it| &mut it.behind, ins.last.max(outs.last), order.len() as u32, 1);

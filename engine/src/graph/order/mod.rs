@@ -6,8 +6,8 @@ mod greedy;
 mod outline;
 
 use beam::Search;
-pub use estimate::Estimate;
 use estimate::{BITS_PER_NODE, orient};
+pub use estimate::{DOUBT, Estimate};
 use greedy::{Ties, greedy};
 use outline::{Outline, Side, Style, topological};
 
@@ -19,7 +19,7 @@ use crate::collections::Lists;
 use crate::error::Result;
 
 /// The share of a sweep's work that may go into its order.
-const SHARE: f64 = 0.2;
+const SHARE: f64 = 0.1;
 
 /// The most work for an order; and the most where the best sweep is so long that no order is likely to save it.
 const MOST_EFFORT: f64 = 5e8;
@@ -34,39 +34,67 @@ pub struct Order {
     pub estimate: Estimate,
 }
 
-/// `limit` is the most work that the caller would give to a sweep, as it has some other way.
+/// `limit` is as for [`OrderSearch::improve`].
 pub fn edge_order(model: &Model, question: Question, limit: f64, budget: &Budget) -> Result<Order> {
-    let best = Order { edges: Vec::new(), estimate: Estimate { work: f64::INFINITY, width: 0 } };
-    if model.graph.nodes == 0 {
-        return Ok(Order { estimate: Estimate { work: 0.0, width: 0 }, ..best });
-    }
-    let is_directed = question.is_directed(&model.graph);
-    let mut contest = Contest { model, question, is_directed, limit, best, began: budget.spent(), budget };
-    let mut outlines = vec![Outline::new(model, Style::WithoutHubs, budget)?];
-    contest.try_greedy(&outlines[0])?;
-    for (style, is_different) in [(Style::Tied, !model.causes.is_empty()), (Style::Whole, outlines[0].has_hubs())] {
-        if is_different && contest.effort_left() > 0.0 {
-            outlines.push(Outline::new(model, style, budget)?);
-            contest.try_greedy(&outlines[outlines.len() - 1])?;
-        }
-    }
-    if contest.effort_left() > 0.0 {
-        contest.try_beams(&outlines)?;
-    }
-    Ok(contest.best)
+    let mut search = OrderSearch::new(model, question, budget)?;
+    search.improve(limit)?;
+    Ok(search.into_order())
 }
 
-struct Contest<'a> {
+pub struct OrderSearch<'a> {
     model: &'a Model,
     question: Question<'a>,
     is_directed: bool,
     limit: f64,
     best: Order,
+    /// The outline of the first order, and the nodes that it started from.
+    first: Option<(Outline, Vec<u32>)>,
     began: u64,
     budget: &'a Budget<'a>,
 }
 
-impl Contest<'_> {
+impl<'a> OrderSearch<'a> {
+    /// Finds one order, in near-linear time.
+    pub fn new(model: &'a Model, question: Question<'a>, budget: &'a Budget) -> Result<Self> {
+        let work = if model.graph.nodes == 0 { 0.0 } else { f64::INFINITY };
+        let best = Order { edges: Vec::new(), estimate: Estimate { work, width: 0 } };
+        let (is_directed, began) = (question.is_directed(&model.graph), budget.spent());
+        let mut this = Self { model, question, is_directed, limit: f64::INFINITY, best, first: None, began, budget };
+        if model.graph.nodes > 0 {
+            let outline = Outline::new(model, Style::WithoutHubs, budget)?;
+            let starts = outline.far_from(question.source().unwrap_or(0), budget)?;
+            this.enter_nodes(&outline, &greedy(&outline.neighbours, &starts, Ties::Oldest, budget)?)?;
+            this.first = Some((outline, starts));
+        }
+        Ok(this)
+    }
+
+    /// The estimated work of the best sweep so far.
+    pub fn work(&self) -> f64 {
+        self.best.estimate.work
+    }
+
+    pub fn into_order(self) -> Order {
+        self.best
+    }
+
+    /// Looks for better orders. `limit` is the most work that the caller would give to a sweep, as it has another way.
+    pub fn improve(&mut self, limit: f64) -> Result<()> {
+        let (Some((outline, starts)), model) = (self.first.take(), self.model) else { return Ok(()) };
+        self.limit = limit;
+        self.try_greedy(&outline, starts, 1)?;
+        let styles = [(Style::Tied, !model.causes.is_empty()), (Style::Whole, outline.has_hubs())];
+        let mut outlines = vec![outline];
+        for (style, is_different) in styles {
+            if is_different && self.effort_left() > 0.0 {
+                let outline = Outline::new(model, style, self.budget)?;
+                self.try_greedy(&outline, outline.far_from(self.question.source().unwrap_or(0), self.budget)?, 0)?;
+                outlines.push(outline);
+            }
+        }
+        if self.effort_left() > 0.0 { self.try_beams(&outlines) } else { Ok(()) }
+    }
+
     fn effort_left(&self) -> f64 {
         let work = self.best.estimate.work.min(self.limit);
         let most = if work > HOPELESS_WORK { HOPELESS_EFFORT } else { MOST_EFFORT };
@@ -96,28 +124,23 @@ impl Contest<'_> {
         Ok(())
     }
 
-    /// Starts from both ends of the graph, and from the terminals.
-    fn try_greedy(&mut self, outline: &Outline) -> Result<()> {
-        let (terminals, budget) = (self.question.terminals(), self.budget);
-        let far_from = |node: u32| -> Result<Vec<u32>> {
-            let mut nodes = outline.breadth_first(node, budget)?;
-            nodes.reverse();
-            Ok(nodes)
-        };
-        let mut starts = vec![far_from(terminals.first().copied().unwrap_or(0))?];
-        for ties in [Ties::Oldest, Ties::Closest, Ties::Newest] {
-            for index in 0..2 + terminals.len().min(2) {
-                if index == starts.len() {
-                    starts.push(match index {
-                        1 => far_from(starts[0][0])?,
-                        _ => budget.collect([terminals[index - 2]].iter().chain(&starts[0]).copied())?,
-                    });
-                }
-                self.enter_nodes(outline, &greedy(&outline.neighbours, &starts[index], ties, budget)?)?;
-                if self.effort_left() <= 0.0 {
-                    return Ok(());
-                }
+    /// Starts from both ends of the graph, and from the terminals. The first `done` of those orders have been tried.
+    fn try_greedy(&mut self, outline: &Outline, far_end: Vec<u32>, done: usize) -> Result<()> {
+        let (terminals, budget, mut starts) = (self.question.terminals(), self.budget, vec![far_end]);
+        let rules = [Ties::Oldest, Ties::Closest, Ties::Newest].into_iter();
+        for (ties, index) in
+            rules.flat_map(|it| (0..2 + terminals.len().min(2)).map(move |index| (it, index))).skip(done)
+        {
+            if self.effort_left() <= 0.0 {
+                break;
             }
+            if index == starts.len() {
+                starts.push(match index {
+                    1 => outline.far_from(starts[0][0], budget)?,
+                    _ => budget.collect([terminals[index - 2]].iter().chain(&starts[0]).copied())?,
+                });
+            }
+            self.enter_nodes(outline, &greedy(&outline.neighbours, &starts[index], ties, budget)?)?;
         }
         Ok(())
     }
@@ -130,7 +153,7 @@ impl Contest<'_> {
         let before = Lists::grouped(graph.nodes, arcs, budget)?;
         let is_acyclic = is_acyclic && has_no_cycle(&before, budget)?;
         let everywhere = budget.collect(0..graph.nodes as u32)?;
-        let pinned: &[u32] = if self.is_directed || terminals.len() < 2 { &[] } else { &terminals };
+        let pinned: &[u32] = if self.is_directed { &[] } else { &terminals };
         for breadth in BREADTHS {
             for (outline, attempt) in
                 outlines.iter().flat_map(|it| (0..3 + usize::from(is_acyclic)).map(move |n| (it, n)))

@@ -56,8 +56,8 @@ impl Outline {
         self.is_hub.contains(&true)
     }
 
-    /// The nodes of each component in the order of a breadth-first search, which begins at `start` in the first.
-    pub fn breadth_first(&self, start: u32, budget: &Budget) -> Result<Vec<u32>> {
+    /// All the nodes. In each component the farthest come first: from `start`, or else from its least node.
+    pub fn far_from(&self, start: u32, budget: &Budget) -> Result<Vec<u32>> {
         let (mut is_seen, mut queue, mut done) = (budget.filled(self.neighbours.len(), false)?, Vec::new(), 0);
         budget.grow(&mut queue, is_seen.len())?;
         for root in [start].into_iter().chain(0..is_seen.len() as u32) {
@@ -69,6 +69,7 @@ impl Outline {
                 done += 1;
             }
         }
+        queue.reverse();
         Ok(queue)
     }
 

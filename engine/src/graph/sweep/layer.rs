@@ -49,10 +49,19 @@ pub trait Machine<const WORDS: usize>: Copy + 'static {
     fn next(&self, state: [u64; WORDS], step: &Step, is_present: bool) -> Next<WORDS>;
 
     /// Makes a new node the target of a state that has none.
-    fn aim(&self, state: [u64; WORDS], slot: usize) -> [u64; WORDS];
+    fn aim(&self, _state: [u64; WORDS], _slot: usize) -> [u64; WORDS] {
+        unreachable!("only relations are swept with a target for each node")
+    }
 
-    /// The slots that the source reaches, if this machine answers for several targets jointly.
-    fn reached(&self, state: [u64; WORDS]) -> u64;
+    /// For each end of the edge, a slot that it is connected to without the edge, and that stays.
+    fn mates(&self, _state: [u64; WORDS], _step: &Step) -> [u8; 2] {
+        unreachable!("only partitions have mates")
+    }
+
+    /// The slots that the source reaches.
+    fn reached(&self, _state: [u64; WORDS]) -> u64 {
+        unreachable!("joint questions are swept as on a directed graph")
+    }
 }
 
 /// Some states, and the edge that they are to pass.
@@ -72,6 +81,8 @@ pub trait Layers {
 
     /// Appends each state's successors without and with the edge.
     fn pass(&mut self, passage: &Passage, successors: &mut Vec<[Successor; 2]>, budget: &Budget) -> Result<()>;
+
+    fn list_mates(&self, passage: &Passage, mates: &mut Vec<[u8; 2]>, budget: &Budget) -> Result<()>;
 
     fn next_len(&self) -> usize;
 
@@ -176,6 +187,15 @@ impl<M: Machine<WORDS>, const WORDS: usize> Layers for Hashed<M, WORDS> {
             successors.extend(self.batch.iter().map(|&[absent, present]| {
                 [intern(absent, table, &mut self.next), intern(present, table, &mut self.next)]
             }));
+        }
+        Ok(())
+    }
+
+    fn list_mates(&self, passage: &Passage, mates: &mut Vec<[u8; 2]>, budget: &Budget) -> Result<()> {
+        budget.grow(mates, passage.states.len())?;
+        for states in self.states[passage.states.clone()].chunks(BATCH) {
+            budget.spend(states.len() * WORDS)?;
+            mates.extend(states.iter().map(|&state| self.machine.mates(state, &passage.step)));
         }
         Ok(())
     }

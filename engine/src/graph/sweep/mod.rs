@@ -3,6 +3,7 @@
 
 mod causes;
 mod each;
+mod fates;
 mod fields;
 mod layer;
 mod partitions;
@@ -10,6 +11,7 @@ mod passes;
 mod relations;
 mod schedule;
 mod sets;
+mod tape;
 
 use std::ops::Range;
 
@@ -57,6 +59,7 @@ impl<'a> Course<'a> {
             Question::Connected => (Goal::Connected, Targets::One),
             Question::Components => (Goal::Components, Targets::One),
             Question::Jointly { .. } => (Goal::Path, Targets::Several((1 << self.schedule.pinned) - 2)),
+            Question::Each { .. } if self.schedule.memory == Memory::Reached => (Goal::Path, Targets::Several(0)),
             Question::Path { .. } | Question::Each { .. } => (Goal::Path, Targets::One),
         };
         Ok(match (self.schedule.memory, self.schedule.slots) {
@@ -65,9 +68,9 @@ impl<'a> Course<'a> {
             (Memory::Partition, ..=40) => layers::<4>(Partitions::<6>(goal)),
             (Memory::Partition, _) => layers::<16>(Partitions::<8>(goal)),
             (_, 65..) => return Err(too_wide()),
-            (Memory::Reached, _) => layers(Sets::Reached(targets)),
-            (Memory::Reaching, _) => layers(Sets::Reaching),
+            (Memory::Reached, _) => layers(Sets(targets)),
             (Memory::Relation, ..=8) => layers(Relations::<8, 1>::new(targets)),
+            (Memory::Relation, ..=10) => layers(Relations::<10, 2>::new(targets)),
             (Memory::Relation, ..=16) => layers(Relations::<16, 4>::new(targets)),
             (Memory::Relation, ..=32) => layers(Relations::<32, 16>::new(targets)),
             (Memory::Relation, _) => layers(Relations::<64, 64>::new(targets)),
@@ -110,6 +113,8 @@ impl Run {
 pub struct Moves {
     pub runs: Vec<Run>,
     pub successors: Vec<[Successor; 2]>,
+    /// For each state likewise, the mates of the edge's ends, if the sweep is for each node of an undirected graph.
+    mates: Vec<[u8; 2]>,
 }
 
 /// A place in [`Moves`].
@@ -123,6 +128,7 @@ impl Moves {
     pub fn clear(&mut self) {
         self.runs.clear();
         self.successors.clear();
+        self.mates.clear();
     }
 
     pub fn mark(&self) -> Mark {
@@ -144,6 +150,7 @@ impl Moves {
     pub fn truncate(&mut self, mark: Mark) {
         self.runs.truncate(mark.runs);
         self.successors.truncate(mark.successors);
+        self.mates.truncate(mark.successors);
     }
 }
 
@@ -210,6 +217,9 @@ impl<'a> Sweep<'a> {
                     Role::Pursue => {}
                 }
                 self.layers.pass(&passage, &mut moves.successors, budget)?;
+                if run.role == Role::Wait && self.course.schedule.memory == Memory::Partition {
+                    self.layers.list_mates(&passage, &mut moves.mates, budget)?;
+                }
                 moves.runs.push(run);
             }
             if self.layers.next_len() > start {
@@ -223,7 +233,7 @@ impl<'a> Sweep<'a> {
     }
 
     fn list_runs(&mut self, step: &Step, budget: &Budget) -> Result<()> {
-        let Course { model, causes, .. } = self.course;
+        let Course { model, causes, schedule, .. } = self.course;
         let (edge, pending) = ((self.position, &model.graph.edges[step.edge as usize].label), &mut self.pending);
         let mut start = FIRST_STATE as u32;
         pending.clear();
@@ -235,7 +245,8 @@ impl<'a> Sweep<'a> {
                     pending.push((context, Run { start, end, odds: case.odds, role }));
                 };
                 add(if context.has_target { Role::Pursue } else { Role::Wait });
-                for it in [step.from, step.to].into_iter().filter(|it| it.is_new && !context.has_target) {
+                let aims = !context.has_target && schedule.memory == Memory::Relation;
+                for it in [step.from, step.to].into_iter().filter(|it| it.is_new && aims) {
                     add(Role::Aim { node: it.node, slot: it.slot });
                 }
                 budget.spend(8)

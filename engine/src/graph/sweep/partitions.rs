@@ -2,7 +2,7 @@
 
 use super::fields::Fields;
 use super::layer::{Machine, Next};
-use super::schedule::{SOURCE, Step, TARGET};
+use super::schedule::{NO_MATE, SOURCE, Step, TARGET, gives_up_slot};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Goal {
@@ -70,13 +70,17 @@ impl<const BITS: usize, const WORDS: usize> Machine<WORDS> for Partitions<BITS> 
     }
 
     #[inline(always)]
-    fn aim(&self, state: [u64; WORDS], slot: usize) -> [u64; WORDS] {
-        let mut labels = Fields::<BITS, WORDS>(state);
-        labels.set(slot, TARGET as u64);
-        labels.0
-    }
-
-    fn reached(&self, _: [u64; WORDS]) -> u64 {
-        unreachable!("joint questions are swept as relations")
+    fn mates(&self, state: [u64; WORDS], Step { from, to, .. }: &Step) -> [u8; 2] {
+        let labels = Fields::<BITS, WORDS>(state);
+        [from, to].map(|end| {
+            if !gives_up_slot(*end) {
+                return end.slot;
+            }
+            let mut block = labels.equal_to(labels.get(end.slot.into()));
+            for end in [from, to].into_iter().filter(|end| gives_up_slot(**end)) {
+                block.set(end.slot.into(), 0);
+            }
+            block.first().map_or(NO_MATE, |slot| slot as u8)
+        })
     }
 }

@@ -9,6 +9,9 @@ use crate::graph::types::{Graph, Way};
 pub const SOURCE: usize = 0;
 pub const TARGET: usize = 1;
 
+/// The mate of a node that has none. A sweep with mates has no target, so that slot is free to stand for failure.
+pub const NO_MATE: u8 = TARGET as u8;
+
 #[derive(Clone, Copy, Debug)]
 pub struct End {
     pub node: u32,
@@ -25,6 +28,12 @@ impl End {
     pub fn leaves(self) -> bool {
         !(self.has_more_in || self.has_more_out)
     }
+}
+
+/// Whether a node frees its slot, in a sweep whose only terminal is the source.
+#[inline(always)]
+pub fn gives_up_slot(end: End) -> bool {
+    end.leaves() && usize::from(end.slot) != SOURCE
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -45,8 +54,6 @@ pub enum Memory {
     Partition,
     /// Which nodes the source reaches: all arcs into a node come before those out of it.
     Reached,
-    /// Which nodes reach the target: all arcs out of a node come before those into it.
-    Reaching,
     /// Which nodes reach which.
     Relation,
 }
@@ -64,7 +71,6 @@ struct Progress {
     slot: Option<u8>,
     ins_left: u32,
     outs_left: u32,
-    has_had_in: bool,
     has_had_out: bool,
 }
 
@@ -88,7 +94,7 @@ impl Schedule {
             nodes[node as usize].slot = Some(slot);
         }
         let (mut free, mut slots, mut steps) = (u128::MAX << pinned, pinned, Vec::new());
-        let (mut is_forward, mut is_backward) = (true, true);
+        let mut is_topological = true;
         budget.grow(&mut steps, order.len())?;
         for (index, edge) in edges {
             budget.spend(8)?;
@@ -101,9 +107,8 @@ impl Schedule {
                 let slot = *it.slot.get_or_insert(free.trailing_zeros() as u8);
                 (free, slots) = (free & !(1 << slot), slots.max(usize::from(slot) + 1));
                 (it.ins_left, it.outs_left) = (it.ins_left - u32::from(is_in), it.outs_left - u32::from(is_out));
-                (it.has_had_in, it.has_had_out) = (it.has_had_in || is_in, it.has_had_out || is_out);
-                is_forward &= !(is_in && it.has_had_out);
-                is_backward &= !(is_out && it.has_had_in);
+                it.has_had_out |= is_out;
+                is_topological &= !(is_in && it.has_had_out);
                 Ok(End { node, slot, is_new, has_more_in: it.ins_left > 0, has_more_out: it.outs_left > 0 })
             };
             let (from, to) =
@@ -116,13 +121,12 @@ impl Schedule {
             });
             steps.push(Step { edge: index, from, to, way: edge.way, is_done, is_last: steps.len() + 1 == order.len() });
         }
-        let memory = match question {
-            Question::Jointly { .. } if is_forward => Memory::Reached,
-            Question::Jointly { .. } => Memory::Relation,
-            _ if !is_directed => Memory::Partition,
-            Question::Path { .. } if is_forward => Memory::Reached,
-            _ if is_backward => Memory::Reaching,
-            _ => Memory::Relation,
+        let memory = if !is_directed && !matches!(question, Question::Jointly { .. }) {
+            Memory::Partition
+        } else if is_topological {
+            Memory::Reached
+        } else {
+            Memory::Relation
         };
         Ok(Self { steps, memory, slots, pinned })
     }
