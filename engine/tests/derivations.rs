@@ -285,6 +285,24 @@ fn all_rows_cost_little_more_than_one() {
 }
 
 #[test]
+fn a_row_that_joins_several_others_still_shares_the_pass() {
+    let (arcs, mut store) = (grid(1, 2, 100), Store::new(512));
+    let (handle, budget) = (network(&arcs, 0.9, &mut store, &Budget::default()), Budget::default());
+    let (alone, work_alone) = ask(&arcs, 0.9, 1..=200);
+    for (row, alone) in (1..).zip(alone) {
+        let (outline, mut builder) = (outline_derived(&handle, row, &mut store, &budget).unwrap(), Builder::default());
+        let terms = ["a:0.5", "b:0.5"].map(|other| {
+            let factors = [&outline, &stored(other)].map(|it| builder.add(Lineage(it), &budget).unwrap());
+            builder.and(factors)
+        });
+        let any = builder.or(terms);
+        let value = settled(&builder.into_bytes(any, &budget).unwrap(), Effort::Probability, &mut store, &budget);
+        assert_close(chance_of(&value, &budget).yes.to_f64(), 0.75 * alone.yes.to_f64(), row);
+    }
+    assert!(budget.spent() < 5 * work_alone, "{} and {work_alone}", budget.spent());
+}
+
+#[test]
 fn a_long_chain_is_not_quadratic_and_keeps_its_range() {
     let chain = |rows: i64| ask(&Vec::from_iter((1..rows).map(|row| (row, row + 1))), 0.5, 1..=rows);
     let ((_, short), (chances, long)) = (chain(500), chain(5000));

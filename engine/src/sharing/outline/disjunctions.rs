@@ -1,11 +1,8 @@
 //! A disjunction of a recursion's rows becomes one path, where it would have had a copy of the graph for each.
-//!
-//! A formula *leads on* from rows if it is a row, a conjunction with one input that does, or a disjunction with some.
-//! Such a formula is a tree of arcs towards its root, and the other inputs of its gates are their labels.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
+use super::leads::{Conjuncts, Leads};
 use super::{Leaf, Outline};
 use crate::budget::Budget;
 use crate::collections::{Lists, UnionFind};
@@ -15,68 +12,17 @@ use crate::lineage::{Atom, Builder, Lineage};
 use crate::sharing::derivations::{Funnel, Junction, Tail};
 use crate::sharing::store::Store;
 
-type Conjuncts = SmallVec<[Lit; 2]>;
-
 /// Some of the disjuncts of a gate, which are its inputs negated, and the atom that takes their place.
 struct Merger {
     disjuncts: Vec<Lit>,
     atom: usize,
 }
 
-/// Which literals lead on from rows.
-struct Leads {
-    atoms: usize,
-    /// For each node, whether it does, and whether its negation does.
-    signs: Vec<[bool; 2]>,
-    uses: Vec<u32>,
-}
-
-impl Leads {
-    fn new(outline: &Outline, roots: &[Lit], budget: &Budget) -> Result<Self> {
-        let (atoms, gates) = (outline.leaves.len(), &outline.formula.gates);
-        let signs = budget.collect(outline.leaves.iter().map(|leaf| [matches!(leaf, Leaf::Row(_)), false]))?;
-        let mut leads = Self { atoms, signs, uses: outline.uses(roots, budget)? };
-        budget.grow(&mut leads.signs, gates.len())?;
-        for (gate, inputs) in gates.iter().enumerate() {
-            budget.spend(1 + inputs.len())?;
-            // A gate with several uses would be copied into each of their paths.
-            let has =
-                |negated| leads.uses[atoms + gate] == 1 && inputs.iter().any(|it| leads.on(it.negated_if(negated)));
-            leads.signs.push([has(false), has(true)]);
-        }
-        Ok(leads)
-    }
-
-    fn on(&self, lit: Lit) -> bool {
-        self.signs[lit.node(self.atoms)][usize::from(lit.is_negated())]
-    }
-
-    /// The conjunct that a path comes through. One that many conjunctions have is better as their common label.
-    fn through(&self, conjuncts: &[Lit]) -> Lit {
-        let candidates = conjuncts.iter().copied().filter(|&it| self.on(it));
-        candidates.min_by_key(|it| (self.uses[it.node(self.atoms)], it.is_variable())).expect("it leads on")
-    }
-
-    /// Visits a literal that leads on, and all that it leads on from.
-    fn walk(&self, start: Lit, gates: &Gates, mut visit: impl FnMut(Lit), budget: &Budget) -> Result<()> {
-        let mut pending = vec![start];
-        while let Some(lit) = pending.pop() {
-            visit(lit);
-            let inputs = if lit.is_gate() { &gates[lit.index()] } else { &[][..] };
-            budget.spend(2 + inputs.len())?;
-            match lit.is_negated() {
-                true => pending.extend(inputs.iter().map(|&it| !it).filter(|&it| self.on(it))),
-                false => pending.extend(lit.is_gate().then(|| self.through(inputs))),
-            }
-        }
-        Ok(())
-    }
-}
-
 impl Outline<'_> {
     /// Makes one part of each gate's disjuncts that lead on from the same components.
     pub(super) fn merge_disjuncts(&mut self, roots: &[Lit], store: &mut Store, budget: &Budget) -> Result<()> {
-        let leads = Leads::new(self, roots, budget)?;
+        let is_row = self.leaves.iter().map(|leaf| matches!(leaf, Leaf::Row(_)));
+        let leads = Leads::new(is_row, &self.formula.gates, self.uses(roots, budget)?, budget)?;
         let (mergers, gates) = self.plan_mergers(&leads, budget)?;
         if mergers.is_empty() {
             return Ok(());
@@ -102,7 +48,11 @@ impl Outline<'_> {
                 continue;
             }
             for group in self.related(&budget.collect(disjuncts)?, leads, budget)?.iter().filter(|it| it.len() > 1) {
-                let mut mark = |lit: Lit| lit.is_gate().then(|| is_within[lit.index()] = true).unwrap_or_default();
+                let mut mark = |lit: Lit| {
+                    if lit.is_gate() {
+                        is_within[lit.index()] = true;
+                    }
+                };
                 group.iter().try_for_each(|&disjunct| leads.walk(disjunct, gates, &mut mark, budget))?;
                 planned.push((gate, Merger { disjuncts: group.into(), atom: self.leaves.len() }));
                 self.leaves.push(Leaf::Constant(false));
@@ -112,8 +62,9 @@ impl Outline<'_> {
         planned.reverse();
         let (mut merged, mut next) = (Gates::default(), planned.iter().peekable());
         merged.reserve(gates.len(), gates.items().len(), budget)?;
-        let mut merged_in = budget.filled(2 * leads.signs.len(), usize::MAX)?;
-        let code = |lit: Lit| 2 * lit.node(leads.atoms) + usize::from(lit.is_negated());
+        let atoms = self.leaves.len();
+        let mut merged_in = budget.filled(2 * (atoms + gates.len()), usize::MAX)?;
+        let code = |lit: Lit| 2 * lit.node(atoms) + usize::from(lit.is_negated());
         for (gate, inputs) in gates.iter().enumerate() {
             budget.spend(1 + inputs.len())?;
             while let Some((_, merger)) = next.next_if(|it| it.0 == gate) {
@@ -125,19 +76,25 @@ impl Outline<'_> {
         Ok((planned.into_iter().map(|(_, merger)| merger).collect(), merged))
     }
 
-    /// The disjuncts in groups, no two of which have rows of one component.
+    /// The disjuncts in groups, no two of which have rows of one component. A group is left out unless it has two
+    /// different rows of one: a row by itself is better solved with all the others of its component.
     fn related(&self, disjuncts: &[Lit], leads: &Leads, budget: &Budget) -> Result<Lists<Lit>> {
         let (mut groups, mut first_in) = (UnionFind::new(disjuncts.len(), budget)?, FxHashMap::default());
-        let mut rows = Vec::new();
+        let (mut rows, mut with_two) = (Vec::new(), Vec::new());
         for (place, &disjunct) in disjuncts.iter().enumerate() {
             let note = |lit: Lit| rows.extend(self.row_at(lit));
             leads.walk(disjunct, &self.formula.gates, note, budget)?;
             for row in rows.drain(..) {
-                groups.union(place, *first_in.entry(row.component(budget)?).or_insert(place));
+                let (first_place, first_row) = *first_in.entry(row.component(budget)?).or_insert((place, row.number));
+                groups.union(place, first_place);
+                with_two.extend((row.number != first_row).then_some(place));
             }
         }
         let (group_of, count) = groups.into_labels(budget)?;
-        Lists::grouped(count, group_of.iter().map(|&group| group as usize).zip(disjuncts.iter().copied()), budget)
+        let mut has_two = budget.filled(count, false)?;
+        with_two.iter().for_each(|&place| has_two[group_of[place] as usize] = true);
+        let members = group_of.iter().map(|&group| group as usize).zip(disjuncts.iter().copied());
+        Lists::grouped(count, members.filter(|&(group, _)| has_two[group]), budget)
     }
 
     /// The gates that it reads for their arcs are within this merger, so no other has changed them.
@@ -146,20 +103,7 @@ impl Outline<'_> {
         let mut builder = Builder::default();
         let mut pending: Vec<(Lit, Junction)> = budget.collect(disjuncts.iter().map(|&it| (it, Funnel::SINK)))?;
         while let Some((disjunct, to)) = pending.pop() {
-            let (through, mut others) = (leads.on(disjunct).then_some(disjunct), Conjuncts::new());
-            let through = match through {
-                None => {
-                    others.push(disjunct);
-                    None
-                }
-                Some(lit) if lit.is_gate() && !lit.is_negated() => {
-                    let conjuncts = &self.formula.gates[lit.index()];
-                    let through = leads.through(conjuncts);
-                    others.extend(conjuncts.iter().copied().filter(|&it| it != through));
-                    Some(through)
-                }
-                itself => itself,
-            };
+            let (through, others) = leads.arc(disjunct, &self.formula.gates);
             budget.spend(4 + others.len())?;
             let from = match (through, through.and_then(|lit| self.row_at(lit))) {
                 (None, _) => Tail::Base,

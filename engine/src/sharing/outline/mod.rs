@@ -1,6 +1,7 @@
 //! An outline with its parts looked up, and which of their variables occur elsewhere in it.
 
 mod disjunctions;
+mod leads;
 mod rows;
 
 use std::rc::Rc;
