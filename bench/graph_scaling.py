@@ -123,9 +123,10 @@ def linkage(run: Run) -> None:
         rows(
             run.connection,
             """CREATE TABLE plain (a, b) AS SELECT a, b FROM edge;
-            ALTER TABLE plain ADD PRIMARY KEY (a, b); CREATE INDEX ON plain (b); ANALYZE plain;
+            ALTER TABLE plain ADD PRIMARY KEY (a, b); CREATE INDEX ON plain (b);
             CREATE VIEW plain_arc AS SELECT a, b FROM plain UNION ALL SELECT b, a FROM plain""",
         )
+        rows(run.connection, "VACUUM ANALYZE plain")
         plain, possible_pairs = run.measure(ordinary, runs=2)
         # The target is a ratio, which may allow more than the usual time.
         patient = Run(run.connection, run.scale, max(run.cap, 10 * (plain or 0)), run.peer_cap)
