@@ -57,6 +57,8 @@ pub enum Function {
     Boolean(bool),
     /// A `bigint`, or NULL.
     Integer(Option<i64>),
+    /// The sum of two of those.
+    Add,
     And,
     /// Whether both are true, said as an equality between them. A full join can only be made on equalities.
     Both,

@@ -30,7 +30,9 @@ pub enum Duplicates {
 /// Why it may be taken to end.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Ending {
-    /// It does over all possible rows, if it does in every world.
+    /// Its tables' rows are independent, so some world has them all.
+    Independently,
+    /// They may exclude one another, but that is not what ends it.
     ByItself,
     /// A column grows in each round with nothing to stop it, but perhaps no world has all the rows of a cycle.
     ByExclusion,

@@ -148,7 +148,8 @@ pub enum Aggregator {
     Array,
     /// GROUPING of one key.
     Grouping,
-    /// These two are only for [`Over`].
+    /// These three are only for [`Over`].
+    RowCount,
     RowNumber,
     DenseRank,
     /// The value in some row.

@@ -2,10 +2,10 @@
 
 use std::ffi::CStr;
 
-use pgrx::pg_sys::{self, ANYOID, Aggref, INT8OID, TEXTOID};
+use pgrx::pg_sys::{self, ANYOID, Aggref, CTESearchClause, CommonTableExpr, FieldSelect, INT8OID, Query, TEXTOID};
 
 use crate::server::catalog::Catalog;
-use crate::server::tree::{Expr, P, make};
+use crate::server::tree::{self, Expr, P, make};
 
 /// Few enough to be the arguments of one call.
 const MOST_VALUES: usize = 90;
@@ -40,8 +40,16 @@ impl Catalog {
         make::call(function, [name, number].into_iter().chain(some_of(values)))
     }
 
-    pub(super) fn search_depth(self, sequence: Expr) -> Expr {
-        make::call(self.function(c"lineage_search_depth", &[pg_sys::RECORDOID]), [sequence])
+    /// SEARCH BREADTH FIRST has the step take a field of an anonymous record, which SQL has no way to say.
+    pub(super) fn spell_out_depth(self, cte: P<CommonTableExpr>, body: P<Query>) {
+        if !P::<CTESearchClause>::of(cte.search_clause).is_some_and(|search| search.search_breadth_first) {
+            return;
+        }
+        let function = self.function(c"lineage_search_depth", &[pg_sys::RECORDOID]);
+        let depth = |field: P<FieldSelect>| make::call(function, [P::at(field.arg)]);
+        for mut target in body.branches().pop().expect("a recursion has a step").targets() {
+            target.expr = tree::replace(target.value(), |node, _| node.cast().map(depth)).raw();
+        }
     }
 
     pub(super) fn is_satisfiable(self, value: Expr) -> Expr {

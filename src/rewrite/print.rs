@@ -1,6 +1,8 @@
 //! `lineage_rewrite`: the ordinary SQL that a statement becomes.
 
-use pgrx::pg_sys::{self, CmdType, FunctionCallInfo, NodeTag, Query, RTEKind, RangeTblEntry, RawStmt};
+use std::ptr::null_mut;
+
+use pgrx::pg_sys::{self, CmdType, CommonTableExpr, FunctionCallInfo, NodeTag, Query, RTEKind, RangeTblEntry, RawStmt};
 use pgrx::{PgSqlErrorCode, pg_extern};
 
 use super::statement;
@@ -17,7 +19,7 @@ pub fn analyse(text: &str, function: &str) -> P<Query> {
     let queries: Vec<P<Query>> = unsafe {
         match items::<RawStmt>(pg_sys::pg_parse_query(text))[..] {
             [only] if Expr::at(only.stmt).type_ == NodeTag::T_SelectStmt => {
-                let (types, environment) = (std::ptr::null(), std::ptr::null_mut());
+                let (types, environment) = (std::ptr::null(), null_mut());
                 items(pg_sys::pg_analyze_and_rewrite_fixedparams(only.raw(), text, types, 0, environment))
             }
             _ => Vec::new(),
@@ -36,7 +38,8 @@ pub fn analyse(text: &str, function: &str) -> P<Query> {
 #[pg_extern(sql = false)]
 fn lineage_rewrite(text: Text<'_>, fcinfo: FunctionCallInfo) -> Varlena {
     let query = analyse(text.0, "lineage_rewrite");
-    statement::rewrite(query, Catalog::beside(called(fcinfo))).permissions.check();
+    let catalog = Catalog::beside(called(fcinfo));
+    statement::rewrite(query, catalog).permissions.check();
     // A view has become a subquery, which needs an alias and may have other names for its columns.
     any_in(query, |node, _| {
         if let Some(mut entry) = node.cast::<RangeTblEntry>().filter(|it| it.rtekind == RTEKind::RTE_SUBQUERY) {
@@ -44,6 +47,13 @@ fn lineage_rewrite(text: Text<'_>, fcinfo: FunctionCallInfo) -> Varlena {
             if entry.alias.is_null() || !labels.eq(entry.column_names()) {
                 entry.alias = entry.eref;
             }
+        }
+        // SEARCH and CYCLE have become columns of the CTE's own.
+        if let Some(mut cte) = node.cast::<CommonTableExpr>()
+            && !(cte.search_clause.is_null() && cte.cycle_clause.is_null())
+        {
+            catalog.spell_out_depth(cte, cte.body());
+            (cte.search_clause, cte.cycle_clause, cte.aliascolnames) = (null_mut(), null_mut(), cte.ctecolnames);
         }
         false
     });

@@ -3,10 +3,7 @@
 use std::ffi::{CStr, CString};
 
 use lineage_plan::{Column, Duplicates, Ending, Error, Handle, Recursion, Rel, Result, Role, Scan, Union};
-use pgrx::pg_sys::{
-    self, CTESearchClause, CommonTableExpr, Const, FieldSelect, OpExpr, Query, RTEKind, RangeTblEntry,
-    SetOperationStmt, Var,
-};
+use pgrx::pg_sys::{self, CommonTableExpr, Const, OpExpr, Query, RTEKind, RangeTblEntry, SetOperationStmt, Var};
 
 use super::set_operation::Layout;
 use super::{Reader, Rows};
@@ -33,11 +30,17 @@ impl Reader<'_> {
                 "Put it in a CTE of its own, which the recursion reads.",
             );
         }
+        if merges_paths(cte) {
+            return Error::refuse(
+                "SEARCH or CYCLE with DISTINCT or GROUP BY in the step, over uncertain rows,",
+                "A merged row would keep just any one of its paths. Merge the rows of the result instead.",
+            );
+        }
         let owner = self.scopes.len().checked_sub(levels + 1);
         let is_correlated = owner.is_some_and(|it| self.scopes[it].keeps_ctes) || self.reads_working_table(cte.body());
         let body = cte.body().copy();
         tree::shift_outer_references(body, levels as i32);
-        self.spell_out_depth(cte, body);
+        self.context.catalog.spell_out_depth(cte, body);
         self.within(body, |this| {
             let has_own_ctes = this.scope().keeps_ctes && !body.cteList.is_null();
             let layout = this.layout(body, alias, &[]);
@@ -105,35 +108,41 @@ impl Reader<'_> {
         }
     }
 
-    /// SEARCH BREADTH FIRST has the step take a field of an anonymous record, which SQL has no way to say.
-    fn spell_out_depth(&self, cte: P<CommonTableExpr>, body: P<Query>) {
-        if !P::<CTESearchClause>::of(cte.search_clause).is_some_and(|search| search.search_breadth_first) {
-            return;
-        }
-        let step = body.branches().pop().expect("a recursion has a step");
-        let depth = |field: P<FieldSelect>| self.context.catalog.search_depth(P::at(field.arg));
-        for mut target in step.targets() {
-            target.expr = tree::replace(target.value(), |node, _| node.cast().map(depth)).raw();
-        }
-    }
-
-    /// The other way of ending costs far more, so under UNION it takes a table that is known to have exclusive rows.
+    /// Ending by exclusion costs far more, so under UNION it takes a table that is known to have exclusive rows.
     fn ending(&self, cte: P<CommonTableExpr>) -> Ending {
-        let keeps_duplicates = P::<SetOperationStmt>::at(cte.body().setOperations).all;
-        let may_exclude = |entry: P<RangeTblEntry>| {
-            let is_uncertain = entry.rtekind == RTEKind::RTE_RELATION
+        let is_uncertain_table = |entry: &P<RangeTblEntry>| {
+            entry.rtekind == RTEKind::RTE_RELATION
                 && entry.relkind as u8 != pg_sys::RELKIND_VIEW
-                && lineage_attribute(entry.relid).is_some();
-            let events = || events_of(entry.relid, self.context.catalog);
-            is_uncertain && events().map_or(keeps_duplicates, |it| it.kind == Kind::Exclusive)
+                && lineage_attribute(entry.relid).is_some()
         };
-        let grows = keeps_duplicates && !cte.search_clause.is_null() && cte.cycle_clause.is_null()
-            || has_unchecked_growth(cte, keeps_duplicates);
-        match grows && self.context.natures.entries_read(cte.body()).into_iter().any(may_exclude) {
-            true => Ending::ByExclusion,
-            false => Ending::ByItself,
+        let tables = self.context.natures.entries_read(cte.body()).into_iter().filter(is_uncertain_table);
+        let kinds: Vec<Option<Kind>> = tables.map(|it| Some(events_of(it.relid, self.context.catalog)?.kind)).collect();
+        if !kinds.is_empty() && kinds.iter().all(|&kind| kind == Some(Kind::Independent)) {
+            return Ending::Independently;
         }
+        let may_be_endless = match P::<SetOperationStmt>::at(cte.body().setOperations).all {
+            true => !cte.search_clause.is_null() && cte.cycle_clause.is_null() || has_unchecked(Growth::Any, cte),
+            false => kinds.contains(&Some(Kind::Exclusive)) && has_unchecked(Growth::Counter, cte),
+        };
+        if may_be_endless { Ending::ByExclusion } else { Ending::ByItself }
     }
+}
+
+/// How a step makes a column from its last value.
+#[derive(Clone, Copy)]
+enum Growth {
+    Counter,
+    Any,
+}
+
+/// The server gives a merged row the SEARCH or CYCLE columns of whichever of its members it meets first.
+fn merges_paths(cte: P<CommonTableExpr>) -> bool {
+    if cte.search_clause.is_null() && cte.cycle_clause.is_null() {
+        return false;
+    }
+    let wrapper = cte.body().branches().pop().expect("a recursion has a step");
+    let step = P::<Query>::at(wrapper.entry(1).subquery);
+    !step.distinctClause.is_null() || !step.groupClause.is_null() || !step.groupingSets.is_null()
 }
 
 fn duplicates_of(body: P<Query>) -> Duplicates {
@@ -144,9 +153,8 @@ fn duplicates_of(body: P<Query>) -> Duplicates {
     }
 }
 
-/// Whether the step makes some column anew from its last value, and no condition looks at it. Without `any_function`, it
-/// has to be a counter.
-fn has_unchecked_growth(cte: P<CommonTableExpr>, any_function: bool) -> bool {
+/// Whether some column grows so, and no condition of the step looks at it.
+fn has_unchecked(growth: Growth, cte: P<CommonTableExpr>) -> bool {
     let step = cte.body().branches().pop().expect("a recursion has a step").copy();
     tree::flatten_references(step);
     let is_own = |entry: P<RangeTblEntry>| entry.self_reference && text_of(entry.ctename) == cte.name();
@@ -155,9 +163,9 @@ fn has_unchecked_growth(cte: P<CommonTableExpr>, any_function: bool) -> bool {
         let is_last_value = |node: Node, depth: u32| {
             node.cast::<Var>().is_some_and(|it| (it.varno, it.varattno, it.varlevelsup) == (index, output.resno, depth))
         };
-        let grows = match any_function {
-            true => !is_last_value(output.value(), 0) && any_in(output.value(), is_last_value),
-            false => counted(output.value()).is_some_and(|it| is_last_value(it, 0)),
+        let grows = match growth {
+            Growth::Any => !is_last_value(output.value(), 0) && any_in(output.value(), is_last_value),
+            Growth::Counter => counted(output.value()).is_some_and(|it| is_last_value(it, 0)),
         };
         grows && !any_in(step.from(), is_last_value)
     })

@@ -7,6 +7,9 @@ use super::Writer;
 use crate::rewrite::parts;
 use crate::server::tree::{Expr as Node, make};
 
+/// The operator `+` of two `bigint`.
+const INT8_PLUS: u32 = 684;
+
 impl Writer<'_> {
     pub(super) fn expressions<'e>(&mut self, all: impl IntoIterator<Item = &'e Expr>) -> Vec<Node> {
         all.into_iter().map(|it| self.expression(it)).collect()
@@ -64,6 +67,7 @@ impl Writer<'_> {
                 make::case(arguments[0], then, otherwise)
             }
             Function::Integer(value) => make::integer(value),
+            Function::Add => make::operator(INT8_PLUS.into(), arguments),
             Function::RowLineage | Function::AsRandom | Function::LineageOf | Function::Rank(..) => {
                 unreachable!("the rules leave no marker")
             }

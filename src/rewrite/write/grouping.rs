@@ -58,6 +58,9 @@ impl Writer<'_> {
             Aggregator::Counts => self.catalog.counts(arguments[0], arguments[1]).node(),
             Aggregator::Outline => self.catalog.any_outline(arguments).node(),
             Aggregator::Summary => self.catalog.summary(arguments).node(),
+            Aggregator::RowCount => {
+                P::new(Aggref { aggstar: true, ..*make::aggregate(pg_sys::F_COUNT_.into(), []) }).node()
+            }
             Aggregator::Steps => self.catalog.steps(arguments).node(),
             Aggregator::Part => self.catalog.part(arguments).node(),
             Aggregator::AnyPart => self.catalog.of_parts(c"lineage_parts_or", arguments).node(),

@@ -80,6 +80,7 @@ fn over_first_window(aggregate: P<Aggref>) -> Node {
         args: list(items::<TargetEntry>(aggregate.args).into_iter().map(P::value)),
         aggfilter: aggregate.aggfilter,
         winref: 1,
+        winstar: aggregate.aggstar,
         winagg: true,
         location: -1,
         ..Default::default()

@@ -23,7 +23,7 @@ use crate::{Column, Columns, Definition, Error, Expr, Function, JoinKind, Plan, 
 
 pub fn apply(plan: &mut Plan) -> Result<()> {
     let shown = sorted_by(&plan.root).into_iter().chain(plan.outputs.iter().copied()).collect();
-    let (variables, witnesses, recursions) = Default::default();
+    let ((variables, witnesses), recursions) = (Default::default(), recursion::Recursions::of(&plan.root));
     let mut deriver = Deriver { columns: &mut plan.columns, subqueries: 0, variables, witnesses, recursions, shown };
     let root = deriver.derive(std::mem::take(&mut plan.root), Place::Outer)?.rel;
     plan.root = deriver.recursions.around(root);

@@ -6,7 +6,7 @@
 //! just the nodes that its arcs reach.
 
 use super::linear::{add_parent, keep_rows_apart};
-use super::{Derived, Deriver, Lineage, Solution};
+use super::{Deriver, Lineage, Solution};
 use crate::{
     Aggregate, Aggregation, Aggregator, Branch, Column, Expr, Function, Groups, JoinKind, Recursion, Rel, Result, Scan,
     Stored, Union,
@@ -60,7 +60,7 @@ impl Deriver<'_> {
         Ok(copy.branches.remove(0))
     }
 
-    fn scan_as_branch(&mut self, of: Column, stored: &[Column]) -> Branch {
+    pub(super) fn scan_as_branch(&mut self, of: Column, stored: &[Column]) -> Branch {
         let columns: Vec<Column> = stored.iter().map(|&column| self.columns.like(column)).collect();
         let scan = Scan { of, columns: columns.iter().copied().zip(stored.iter().copied()).collect() };
         Branch { rows: Rel::Scan(scan), columns }
@@ -74,7 +74,7 @@ impl Deriver<'_> {
             _ => {}
         });
         let (rows, mut columns) = self.operand_rows(step)?;
-        let (rows, lineage) = Derived::possible(rows).into_column(self.columns);
+        let (rows, lineage) = rows.possible().into_column(self.columns);
         columns.extend([lineage, parent]);
         Ok(Branch { rows, columns })
     }
@@ -82,7 +82,7 @@ impl Deriver<'_> {
     /// One row, and its column with the graph.
     fn graph_of(&mut self, branches: Vec<Branch>, nodes: &Nodes) -> (Rel, Column) {
         let values: Vec<Column> = nodes.columns.iter().map(|&column| self.columns.like(column)).collect();
-        let [lineage, parent, hash, graph] = [c"lineage", c"parent", c"hash", c"graph"].map(|it| self.columns.add(it));
+        let [lineage, parent, hash] = [c"lineage", c"parent", c"hash"].map(|it| self.columns.add(it));
         let arcs = Rel::Union(Union { columns: [&values[..], &[lineage, parent]].concat(), branches });
         let children = self.scan_as_branch(nodes.rows, &[&[nodes.number, nodes.hash], &nodes.columns[..]].concat());
         let [child, own_hash, own_values @ ..] = &children.columns[..] else { unreachable!("they were just listed") };
@@ -92,7 +92,13 @@ impl Deriver<'_> {
         let are_equal = values.iter().zip(own_values).map(|(&a, &b)| Function::NotDistinct.of([a.into(), b.into()]));
         let on = [Function::Same.of([hash.into(), (*own_hash).into()])].into_iter().chain(are_equal).collect();
         let joined = arcs.define(hash, hash_of(&values)).join(JoinKind::Full, children.rows, on);
-        let steps = Aggregation::new(graph, Aggregator::Steps, vec![parent.into(), (*child).into(), lineage.into()]);
-        (Aggregate { groups: Groups::Total, ..Aggregate::merging(joined, Vec::new(), vec![steps]) }.into(), graph)
+        self.graph_of_arcs(joined, vec![parent, *child, lineage])
+    }
+
+    /// The same, of rows with a parent, a child and a lineage.
+    pub(super) fn graph_of_arcs(&mut self, arcs: Rel, columns: Vec<Column>) -> (Rel, Column) {
+        let graph = self.columns.add(c"graph");
+        let steps = Aggregation::new(graph, Aggregator::Steps, columns.into_iter().map(Expr::from).collect());
+        (Aggregate { groups: Groups::Total, ..Aggregate::merging(arcs, Vec::new(), vec![steps]) }.into(), graph)
     }
 }

@@ -27,7 +27,7 @@ pub(super) fn keep_rows_apart(rel: &mut Rel, working: Column) {
     rel.inputs_mut().into_iter().for_each(|input| keep_rows_apart(input, working));
 }
 
-/// Returns a new column with the working table's `number`. It is NULL in a row that came from none.
+/// Returns a new column with one of the working table's. It is NULL in a row that came from none.
 pub(super) fn add_parent(rel: &mut Rel, working: Column, number: Column, columns: &mut Columns) -> Column {
     let mut add_to_branches = |union: &mut Union| {
         for branch in &mut union.branches {

@@ -3,8 +3,10 @@
 //!     WITH RECURSIVE reach (n) AS (SELECT 1 UNION SELECT b FROM reach JOIN edge ON a = n) SELECT n, conf() FROM reach
 //!
 //! Under UNION ALL a row has one derivation, so it *carries* its lineage as one more column. Each round then keeps the
-//! invariant of `derive`, whatever the step does. Under UNION a row may have any number, in cycles too: see `graph`.
+//! invariant of `derive`, whatever the step does; `forest` is cheaper where it applies. Under UNION a row may have any
+//! number of derivations, in cycles too: see `graph`.
 
+mod forest;
 mod graph;
 mod linear;
 
@@ -51,6 +53,8 @@ pub(super) struct Recursions {
     stored: Vec<Stored>,
     /// The working tables that carry a lineage, each with its column for that.
     carrying: Vec<(Column, Column)>,
+    /// Whether the outer LIMIT may be all that ends a recursion. A graph needs all of its rows first.
+    may_stop_early: bool,
 }
 
 fn read_by(stored: Vec<Stored>, reader: Rel) -> Rel {
@@ -58,6 +62,11 @@ fn read_by(stored: Vec<Stored>, reader: Rel) -> Rel {
 }
 
 impl Recursions {
+    pub fn of(root: &Rel) -> Self {
+        let top = if let Rel::With(input, _) = root { input } else { root };
+        Self { may_stop_early: matches!(top, Rel::Limit(it) if !matches!(it.input, Rel::Sort(_))), ..Self::default() }
+    }
+
     /// They go beneath the plan's CTEs, which they may read.
     pub fn around(self, root: Rel) -> Rel {
         match root {
@@ -85,6 +94,7 @@ impl Deriver<'_> {
             (Duplicates::Dropped, Ending::ByExclusion) if recursion.ends_when_empty() => self.carry(recursion)?,
             (Duplicates::Dropped, _) => self.graph(recursion)?,
             _ if !recursion.ends_when_empty() => return Err(NEVER_EMPTY),
+            (Duplicates::Droppable, Ending::Independently) if self.is_forest(&recursion) => self.forest(recursion)?,
             _ => self.carry(recursion)?,
         };
         let rows = self.scan_solution(&solution, outputs);
@@ -96,6 +106,10 @@ impl Deriver<'_> {
         // The graph is known only to the reader of what is stored.
         let (reader, lineage) = rows.into_column(self.columns);
         Ok(Derived { rel: read_by(stored, reader), factors: vec![lineage.into()] })
+    }
+
+    fn is_forest(&self, recursion: &Recursion) -> bool {
+        !self.recursions.may_stop_early && recursion.is_linear() && forest::only_joins(&recursion.step().rows)
     }
 
     fn scan_solution(&mut self, solution: &Solution, outputs: Vec<Column>) -> Derived {
