@@ -7,26 +7,27 @@ import pytest
 
 from tests.queries.comparisons import CASELESS, PAIRS, QUERIES, fill_pair
 from tests.queries.generator import Generator, Statement
+from tests.queries.recursion import RecursiveGenerator
 from tests.queries.tables import InWorld, Tracked, fill
 from tests.queries.values import FAMILIES
 from tests.worlds import GROUPINGS, ROUNDS, Case, check_rewrites, check_worlds
 
-QUERIES_PER_ROUND = 50
+QUERIES_PER_ROUND = {Generator: 50, RecursiveGenerator: 10}
 
 
-def random_cases(random, family):
-    for _ in range(QUERIES_PER_ROUND):
+def random_cases(random, family, generator):
+    for _ in range(QUERIES_PER_ROUND[generator]):
         seed, tracked = random.getrandbits(64), Tracked()
-        statement = Generator(seed, family, tracked).statement()
-        in_world = Generator(seed, family, InWorld()).statement()
+        statement = generator(seed, family, tracked).statement()
+        in_world = generator(seed, family, InWorld()).statement()
         grouping = random.choice(list(GROUPINGS)) if random.random() < 0.25 else None
         yield Case(statement, in_world, grouping, tracked.definitions)
 
 
-def random_round(db, seed):
+def random_round(db, seed, generator=Generator):
     """Returns the probabilities of the worlds, and the cases."""
     random, family = Random(seed), FAMILIES[seed % len(FAMILIES)]
-    return fill(db, random, family), random_cases(random, family)
+    return fill(db, random, family), random_cases(random, family, generator)
 
 
 def comparison_round(db, name):
@@ -50,8 +51,9 @@ def comparison_round(db, name):
 
 @pytest.mark.parametrize("shortcuts", ["on", "off"])
 @pytest.mark.parametrize("seed", range(ROUNDS))
-def test_random_queries(db, seed, shortcuts):
-    probabilities, cases = random_round(db, seed)
+@pytest.mark.parametrize("generator", QUERIES_PER_ROUND)
+def test_random_queries(db, generator, seed, shortcuts):
+    probabilities, cases = random_round(db, seed, generator)
     db.execute(f"SET pg_lineage.shortcuts = {shortcuts}")
     uncertain = [check_worlds(db, case, probabilities) for case in cases]
     # Every tracked table may have come out empty.
@@ -59,8 +61,9 @@ def test_random_queries(db, seed, shortcuts):
 
 
 @pytest.mark.parametrize("seed", range(ROUNDS))
-def test_random_queries_as_ordinary_sql(db, seed):
-    _, cases = random_round(db, seed)
+@pytest.mark.parametrize("generator", QUERIES_PER_ROUND)
+def test_random_queries_as_ordinary_sql(db, generator, seed):
+    _, cases = random_round(db, seed, generator)
     check_rewrites(db, cases)
 
 
