@@ -1,6 +1,7 @@
 //! Support functions, which the planner calls by itself for a function that names one.
 
 mod fusion;
+mod growth;
 mod sharing;
 mod stray;
 mod streaming;

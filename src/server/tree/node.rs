@@ -60,7 +60,7 @@ tagged! {
     Query T_Query, RangeTblEntry T_RangeTblEntry, RangeTblFunction T_RangeTblFunction,
     RangeTblRef T_RangeTblRef, RelabelType T_RelabelType,
     RowExpr T_RowExpr, SetOperationStmt T_SetOperationStmt, SortGroupClause T_SortGroupClause, SubLink T_SubLink,
-    SupportRequestSimplify T_SupportRequestSimplify,
+    SupportRequestSelectivity T_SupportRequestSelectivity, SupportRequestSimplify T_SupportRequestSimplify,
     TableSampleClause T_TableSampleClause, TargetEntry T_TargetEntry, Var T_Var, WindowClause T_WindowClause,
     WindowFunc T_WindowFunc,
 }
