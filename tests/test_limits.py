@@ -1,6 +1,7 @@
 """Cancellation and the memory limit. How quickly a cancel takes effect is measured in bench/."""
 
 import contextlib
+import re
 
 import psycopg
 import pytest
@@ -63,6 +64,45 @@ def test_bounds_keep_to_the_memory_limit(db):
     with pytest.raises(psycopg.errors.QueryCanceled):
         db.execute("SELECT approx_conf(l, 1e-8) FROM hard")
     assert status(db, "VmHWM") - before < 16 << 10
+
+
+CYCLE = """
+    CREATE TABLE edge (a int PRIMARY KEY, b int, p float8);
+    INSERT INTO edge VALUES (1, 2, 0.5), (2, 1, 0.5);
+    SELECT lineage_track('edge', 'p')"""
+ENDLESS = [
+    f"WITH RECURSIVE walk (n, x) AS (SELECT 1, {first} {union} SELECT b, {later} FROM walk JOIN edge ON a = n)"
+    " SELECT n, conf() FROM walk"
+    for union in ["UNION", "UNION ALL"]
+    for first, later in [("0", "x + 1"), ("ARRAY[1]", "x || b")]
+]
+
+
+@pytest.mark.parametrize("statement", ENDLESS)
+def test_an_endless_recursion_keeps_to_the_memory_limit(db, statement):
+    db.execute(f"{CYCLE}; SET jit = off; SET pg_lineage.max_memory = '4MB'; SET statement_timeout = '60s'")
+    before = status(db, "VmHWM")
+    with pytest.raises(psycopg.errors.ConfigurationLimitExceeded, match='recursion "walk"') as caught:
+        db.execute(statement)
+    assert "CYCLE" in caught.value.diag.message_hint
+    assert status(db, "VmHWM") - before < 24 << 10
+
+
+@pytest.mark.parametrize("statement", ENDLESS[::2])
+def test_an_endless_recursion_says_what_is_growing_until_it_is_cancelled(db, statement):
+    notices = []
+    db.add_notice_handler(lambda notice: notices.append(notice.message_primary))
+    db.execute(f"{CYCLE}; SET jit = off; SET pg_lineage.progress_interval = 20; SET statement_timeout = 500")
+    with pytest.raises(psycopg.errors.QueryCanceled):
+        db.execute(statement)
+    assert re.search(r'the recursion "walk" is still growing, and has [1-9]\d* rows', notices[-1])
+
+
+def test_a_correlated_recursion_has_the_limit_anew_for_each_outer_row(db):
+    db.execute(f"{CYCLE}; SET jit = off; SET pg_lineage.max_memory = '256kB'")
+    walk = "WITH RECURSIVE w (n) AS (SELECT g UNION ALL SELECT n + 1 FROM w, edge WHERE a = 1 AND n < g + 99) TABLE w"
+    statement = f"SELECT ecount() FROM generate_series(1, 40) g, LATERAL ({walk}) q"
+    assert one(db, statement) == pytest.approx(40 * (1 + 99 * 0.5))
 
 
 @pytest.fixture(scope="module")

@@ -14,6 +14,11 @@ POSITIVE = {
     "union-all": "SELECT a, b FROM {x} x UNION ALL SELECT a, b FROM {y} y",
     "cte": "WITH c AS MATERIALIZED (SELECT x.a, x.b{also} FROM {x} x) SELECT * FROM c",
     "cte-twice": "WITH c AS (SELECT a, b FROM {x} x) SELECT c.a, d.b FROM c JOIN c d ON c.a = d.a",
+    "recursion": """WITH RECURSIVE w (a, b) AS (SELECT a, b FROM {x} x UNION SELECT w.a, y.b FROM w JOIN {y} y ON y.a = w.b)
+        SELECT a, b FROM w""",
+    "walks": """WITH RECURSIVE w (a, b, hops) AS (
+        SELECT a, b, 0 FROM {x} x UNION ALL SELECT w.a, y.b, hops + 1 FROM w JOIN {y} y ON y.a = w.b WHERE hops < 1)
+        SELECT a, b FROM w""",
 }
 # Their lineage needs rows of y that the ordinary query does not show.
 REVEALING = {
@@ -30,6 +35,9 @@ REVEALING = {
     "limit": "SELECT x.a, y.b FROM {x} x JOIN {y} y ON x.a = y.a ORDER BY x.a, y.b LIMIT 2",
     "cte-negated": """WITH c AS (SELECT a, b FROM {y} y)
         SELECT x.a, c.b FROM {x} x, c WHERE NOT EXISTS (SELECT FROM c WHERE c.a = x.a)""",
+    "recursion-negated": """WITH RECURSIVE w (a, b) AS (
+        SELECT a, b FROM {x} x UNION SELECT b, a FROM w WHERE NOT EXISTS (SELECT FROM {y} y WHERE y.a = w.a))
+        SELECT a, b FROM w WHERE a IS NOT NULL""",
 }
 SHAPES = POSITIVE | REVEALING
 
