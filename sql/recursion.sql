@@ -61,6 +61,16 @@ WITH RECURSIVE w AS (
 SELECT n, conf() FROM w ORDER BY n;
 WITH RECURSIVE w (n) AS (SELECT 1 UNION ALL SELECT b FROM w JOIN edge ON a = n) SELECT n > 0, conf() > 0 FROM w LIMIT 2;
 
+-- A round is empty when it has only rows that no world has.
+WITH RECURSIVE w (n) AS (SELECT 1 UNION ALL (SELECT b FROM w JOIN edge ON a = n AND b > a EXCEPT SELECT n FROM closed))
+SELECT ecount() FROM w;
+WITH RECURSIVE w (n) AS (SELECT 1 UNION ALL (
+  WITH last AS (TABLE w) SELECT b FROM last JOIN edge ON a = n AND b > a EXCEPT ALL SELECT n FROM closed))
+SELECT ecount() FROM w;
+WITH RECURSIVE w (n) AS (SELECT 1 UNION ALL (
+  WITH last AS (TABLE w) SELECT n FROM closed INTERSECT ALL SELECT b FROM last JOIN edge ON a = n))
+SELECT ecount() FROM w;
+
 -- There are 2^40 walks, but only their groups are wanted. The end is reached unless both first steps fail.
 CREATE TABLE ladder AS SELECT 2 * i + x AS a, 2 * i + 2 + y AS b, CASE WHEN i = 0 THEN 0.5 ELSE 1 END::float8 AS p
 FROM generate_series(0, 39) i, generate_series(0, 1) x, generate_series(0, 1) y;

@@ -94,7 +94,8 @@ fn a_union_is_reachability_in_the_graph_of_its_steps() {
                 Extend conf = Probability(ShareSettle(ShareReached(graph, number)))
                   Product
                     Scan r.n, number
-    "#]].assert_eq(&measured(Duplicates::Dropped, Ending::ByItself));
+    "#]]
+    .assert_eq(&measured(Duplicates::Dropped, Ending::ByItself));
 }
 
 #[test]
@@ -109,16 +110,18 @@ fn a_union_all_carries_its_lineage() {
                     Extend lineage = Conjoin()
                       Source start.n
                     Extend lineage = Conjoin(lineage, e.lineage)
-                      Filter Equal(e.a, last.n)
-                        Product
-                          Filter IsPossible(lineage)
-                            Scan last.n, lineage
-                          Source e.a, e.b, e.lineage
+                      Filter IsPossible(lineage), IsPossible(e.lineage)
+                        Filter Equal(e.a, last.n)
+                          Product
+                            Filter IsPossible(lineage)
+                              Scan last.n, lineage
+                            Source e.a, e.b, e.lineage
             Extend conf = Probability(lineage)
               Filter IsPossible(lineage)
                 Product
                   Scan r.n, lineage
-    "#]].assert_eq(&measured(Duplicates::Kept, Ending::ByItself));
+    "#]]
+    .assert_eq(&measured(Duplicates::Kept, Ending::ByItself));
 }
 
 #[test]
@@ -165,16 +168,18 @@ fn a_union_that_ends_by_exclusion_merges_each_round() {
                       Extend lineage = Conjoin(lineage)
                         Filter IsSatisfiable(lineage)
                           Aggregate by (e.b) lineage = AnyRow(lineage, e.lineage)
-                            Filter Equal(e.a, last.n)
-                              Product
-                                Filter IsPossible(lineage)
-                                  Scan last.n, lineage
-                                Source e.a, e.b, e.lineage
+                            Filter IsPossible(lineage), IsPossible(e.lineage)
+                              Filter Equal(e.a, last.n)
+                                Product
+                                  Filter IsPossible(lineage)
+                                    Scan last.n, lineage
+                                  Source e.a, e.b, e.lineage
             Extend conf = Probability(lineage)
               Filter IsPossible(lineage)
                 Product
                   Scan r.n, lineage
-    "#]].assert_eq(&measured(Duplicates::Dropped, Ending::ByExclusion));
+    "#]]
+    .assert_eq(&measured(Duplicates::Dropped, Ending::ByExclusion));
 }
 
 #[test]

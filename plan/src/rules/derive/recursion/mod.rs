@@ -157,7 +157,9 @@ impl Deriver<'_> {
         self.recursions.carrying.push((recursion.working, lineage));
         let mut carrying = Vec::new();
         for branch in branches {
-            let (mut rows, mut columns) = self.operand_rows(branch)?;
+            let (rows, mut columns) = self.operand_rows(branch)?;
+            // A set operation has a false row for each of its other side's, and so no round would ever be empty.
+            let mut rows = rows.possible();
             if merges {
                 let (groups, merged) = self.merged(rows, &mut columns);
                 rows = Derived { rel: groups, factors: vec![merged.into()] };
