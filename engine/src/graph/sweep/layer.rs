@@ -89,8 +89,6 @@ pub trait Layers {
     /// Moves on to the next layer.
     fn turn(&mut self);
 
-    fn retain(&mut self, is_kept: &[bool]);
-
     fn reached(&self, index: usize) -> u64;
 
     fn copy(&self, budget: &Budget) -> Result<Box<dyn Layers>>;
@@ -207,11 +205,6 @@ impl<M: Machine<WORDS>, const WORDS: usize> Layers for Hashed<M, WORDS> {
     fn turn(&mut self) {
         std::mem::swap(&mut self.states, &mut self.next);
         self.next.truncate(FIRST_STATE);
-    }
-
-    fn retain(&mut self, is_kept: &[bool]) {
-        let mut is_kept = is_kept.iter().enumerate().map(|(index, &is_kept)| is_kept || index < FIRST_STATE);
-        self.states.retain(|_| is_kept.next() == Some(true));
     }
 
     fn reached(&self, index: usize) -> u64 {

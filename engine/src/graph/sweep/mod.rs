@@ -260,18 +260,6 @@ impl<'a> Sweep<'a> {
         sort(pending, key, |a, b| a.0.cmp(&b.0), budget)
     }
 
-    /// Drops the states whose numbers are not kept, and numbers the rest anew in order. The answers always stay.
-    pub fn retain(&mut self, is_kept: &[bool]) {
-        self.layers.retain(is_kept);
-        let (mut start, mut end) = (FIRST_STATE, FIRST_STATE as u32);
-        self.groups.retain_mut(|group| {
-            let kept = is_kept[start..group.end as usize].iter().filter(|&&is_kept| is_kept).count();
-            (start, end) = (group.end as usize, end + kept as u32);
-            group.end = end;
-            kept > 0
-        });
-    }
-
     /// How many numbers of the layer come before the states that have a target.
     fn waiting(&self) -> usize {
         let groups = self.groups.partition_point(|group| !group.context.has_target);
