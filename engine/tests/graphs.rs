@@ -172,6 +172,9 @@ fn larger_graphs_agree_with_the_recursion_over_subsets() {
             assert_chance(each[target as usize], want, &(target, model));
             assert_chance(graph::reach(model, 0, target, budget).unwrap(), want, &(target, model));
         }
+        let targets = [(); 3].map(|()| any_node(model, &mut random));
+        let want = subsets::reach_jointly(model, 0, &targets, budget).unwrap();
+        assert_weights(&graph::reach_jointly(model, 0, &targets, budget).unwrap(), &want, model);
         assert_chance(graph::connected(model, budget).unwrap(), subsets::connected(model, budget).unwrap(), model);
         assert_weights(&graph::components(model, budget).unwrap(), &subsets::components(model, budget).unwrap(), model);
     }

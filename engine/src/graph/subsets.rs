@@ -29,6 +29,17 @@ pub fn reach_each(model: &Model, source: u32, budget: &Budget) -> Result<Vec<Cha
     Ok(chances)
 }
 
+/// The probability of each set of `targets` being just those that `source` reaches. Bit 0 is the first target.
+pub fn reach_jointly(model: &Model, source: u32, targets: &[u32], budget: &Budget) -> Result<Vec<Wide>> {
+    let (last, mut by_mask) = (model.graph.nodes as u32 - 1, budget.filled(1 << targets.len(), Wide::ZERO)?);
+    for (set, weight) in solve(model, Question::ReachedSets(source as usize), budget)?.into_iter().enumerate() {
+        budget.spend(1 + targets.len())?;
+        let is_reached = |node: u32| node == source || set >> (if node == last { source } else { node }) & 1 != 0;
+        by_mask[targets.iter().rev().fold(0, |mask, &node| mask << 1 | usize::from(is_reached(node)))] += weight;
+    }
+    Ok(by_mask)
+}
+
 /// Here and below, ways are ignored.
 pub fn connected(model: &Model, budget: &Budget) -> Result<Chance> {
     if model.graph.nodes <= 1 {
@@ -53,6 +64,7 @@ fn chance_of(sides: &[Wide]) -> Chance {
 #[derive(Clone, Copy)]
 enum Question {
     Reach(usize),
+    ReachedSets(usize),
     Connected,
     Components,
 }
@@ -66,9 +78,13 @@ fn solve(model: &Model, question: Question, budget: &Budget) -> Result<Vec<Wide>
     }
     budget.foresee(work(nodes))?;
     let (mut arcs, mut least_world) = (vec![Chance::IMPOSSIBLE; nodes * nodes], Wide::ONE);
-    let place = |node: u32| match question {
-        Question::Reach(source) if node as usize == source => nodes - 1,
-        Question::Reach(source) if node as usize == nodes - 1 => source,
+    let source = match question {
+        Question::Reach(source) | Question::ReachedSets(source) => Some(source),
+        Question::Connected | Question::Components => None,
+    };
+    let place = |node: u32| match source {
+        Some(source) if node as usize == source => nodes - 1,
+        Some(source) if node as usize == nodes - 1 => source,
         _ => node as usize,
     };
     for edge in &model.graph.edges {
@@ -76,14 +92,14 @@ fn solve(model: &Model, question: Question, budget: &Budget) -> Result<Vec<Wide>
         assert!(edge.label.causes.is_empty(), "the edges must be independent");
         let (from, to, chance) = (place(edge.from), place(edge.to), edge.label.chances[0]);
         arcs[from * nodes + to] = arcs[from * nodes + to].or(chance);
-        if edge.way == Way::Both || !matches!(question, Question::Reach(_)) {
+        if edge.way == Way::Both || source.is_none() {
             arcs[to * nodes + from] = arcs[to * nodes + from].or(chance);
         }
         least_world *= Some(chance.yes.min(chance.no)).filter(|least| !least.is_zero()).unwrap_or(Wide::ONE);
     }
     let floats = Subsets::<f64>::new(&arcs, nodes, budget)?.answer(question, budget)?;
     if least_world.to_f64() >= LEAST_FLOAT || floats.iter().all(|&value| value >= LEAST_FLOAT) {
-        return Ok(floats.into_iter().map(Wide::new).collect());
+        return budget.collect(floats.into_iter().map(Wide::new));
     }
     Subsets::<Wide>::new(&arcs, nodes, budget)?.answer(question, budget)
 }
@@ -178,6 +194,7 @@ impl<W: Weight> Subsets<W> {
         match question {
             Question::Connected => Ok(vec![reached[reached.len() - 1], sum(&reached[..reached.len() - 1])]),
             Question::Components => self.count(&reached, budget),
+            Question::ReachedSets(_) => Ok(reached),
             Question::Reach(_) => {
                 let mut sides = vec![W::ZERO; 2 * (self.arcs.nodes - 1)];
                 for (node, sides) in sides.chunks_mut(2).enumerate().rev() {

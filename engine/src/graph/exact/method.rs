@@ -31,7 +31,6 @@ pub enum Method {
 
 fn subsets_work(model: &Model, question: Question) -> f64 {
     match question {
-        Question::Jointly { .. } => f64::INFINITY,
         Question::Components => 4.0 * subsets::work(model.graph.nodes),
         _ => subsets::work(model.graph.nodes),
     }
@@ -119,7 +118,7 @@ fn by_buckets(model: &Model, buckets: &Buckets, question: Question, budget: &Bud
         }
         Question::Connected => buckets.components(model, question, budget).map(|counts| vec![counts[2], counts[1]]),
         Question::Components => buckets.components(model, question, budget),
-        Question::Jointly { .. } => unreachable!("it is always swept"),
+        Question::Jointly { .. } => unreachable!("no buckets are made for it"),
     }
 }
 
@@ -133,7 +132,7 @@ pub fn by_subsets(model: &Model, question: Question, budget: &Budget) -> Result<
         }
         Question::Connected => outcomes_of(subsets::connected(model, budget)?).into(),
         Question::Components => subsets::components(model, budget)?,
-        Question::Jointly { .. } => unreachable!("its work by subsets is infinite"),
+        Question::Jointly { source, targets } => subsets::reach_jointly(model, source, targets, budget)?,
     })
 }
 
