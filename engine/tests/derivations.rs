@@ -74,10 +74,13 @@ impl Statement {
     /// Low rows and high rows are apart, and use different variables, unless it is tangled.
     fn random_steps(&self, random: &mut Random) -> Vec<Step> {
         let (is_tangled, is_symmetric, mut steps) = (random.random_bool(0.4), random.random(), Vec::new());
-        for index in 0..random.random_range(0..12) {
+        for index in 0..random.random_range(6..16) {
             let half = if is_tangled { 1..=ROWS - 1 } else { [1..=3, 4..=ROWS - 1][index % 2].clone() };
-            let parent = (index > 1 && random.random_bool(0.85)).then(|| random.random_range(half.clone()));
-            let child = random.random_range(half);
+            let has_parent = index > 1 && random.random_bool(0.9);
+            // Mostly a row that an earlier step leads to.
+            let known = steps.iter().map(|step: &Step| step.1).filter(|row| half.contains(row)).choose(random);
+            let parent = known.filter(|_| random.random_bool(0.9)).unwrap_or(*half.end());
+            let (parent, child) = (has_parent.then_some(parent), random.random_range(half));
             let factor = |random: &mut Random| match random.random_range(0..10) {
                 0..3 if !self.handles.is_empty() && (parent.is_none() || is_tangled) => self.row(random),
                 3 if is_tangled => Formula::Plain(self.space.dnf(0.1, random).into()),
@@ -87,7 +90,8 @@ impl Statement {
                     Formula::Plain(Expr::Is(variable, random.random_range(0..self.space.0[variable].len())).into())
                 }
             };
-            let factors = Vec::from_iter((0..[0, 1, 1, 1, 1, 2][random.random_range(0..6)]).map(|_| factor(random)));
+            let factors =
+                Vec::from_iter((0..*[0, 1, 1, 1, 1, 1, 1, 1, 2, 2].choose(random).unwrap()).map(|_| factor(random)));
             steps.extend(parent.filter(|_| is_symmetric).map(|parent| (Some(child), parent, factors.clone())));
             steps.push((parent, child, factors));
         }
@@ -102,11 +106,20 @@ impl Statement {
         let inputs = |most: usize, random: &mut Random| {
             (0..random.random_range(2..=most)).map(|_| self.formula(depth - 1, random)).collect()
         };
-        match random.random_range(0..if depth == 0 { 3 } else { 12 }) {
+        match random.random_range(0..if depth == 0 { 3 } else { 16 }) {
             0 | 1 => self.row(random),
             2 => Formula::Plain(self.space.literal(0.2, random)),
             3 => Formula::Not(self.formula(depth - 1, random).into()),
-            4..8 => Formula::And(inputs(2, random)),
+            4 | 5 => Formula::And(inputs(2, random)),
+            // A join of rows with a few others, one of which they may all have.
+            6..12 => {
+                let others = [(); 2].map(|()| self.formula(depth - 1, random));
+                let term = |_| match random.random_range(0..3) {
+                    2 => Formula::And(vec![self.formula(depth - 1, random), self.formula(0, random)]),
+                    other => Formula::And(vec![self.row(random), others[other].clone()]),
+                };
+                Formula::Or((0..3).map(term).collect())
+            }
             _ => Formula::Or(inputs(4, random)),
         }
     }
