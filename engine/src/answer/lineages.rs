@@ -3,20 +3,15 @@
 use std::time::{Duration, Instant};
 
 use super::load::{Loaded, load};
-use super::plain::to_plain;
-use crate::approx::{self, Goal, Observer, Query};
+use crate::approx::{self, Goal, Observer, Query, Refine};
 use crate::budget::Budget;
-use crate::error::{Kind, Result};
+use crate::error::Result;
 use crate::exact::Exact;
 use crate::formula::Lit;
 use crate::lineage::{Builder, Lineage};
 use crate::number::Chance;
 use crate::program::{Edge, Program};
 use crate::random;
-
-/// The work that a comparison's probability first gets in a ranking, besides some for each byte.
-const FIRST_WORK: u64 = 1 << 24;
-const WORK_PER_BYTE: u64 = 64;
 
 fn is_plain(query: Query) -> bool {
     !query.value.is_compound() && !query.evidence.is_compound()
@@ -98,20 +93,11 @@ pub fn at_least(query: Query, threshold: f64, observe: Observer, budget: &Budget
 
 /// The places of the `k` likeliest values, likeliest first.
 pub fn top_k(values: &[Lineage], k: usize, budget: &Budget) -> Result<Vec<usize>> {
-    let replace = |value: &Lineage| value.is_compound().then(|| as_likely(*value, budget)).transpose();
-    let replacements = values.iter().map(replace).collect::<Result<Vec<_>>>()?;
-    let plain = values.iter().zip(&replacements).map(|(&value, other)| other.as_deref().map_or(value, Lineage));
-    approx::top_k(&budget.collect(plain)?, k, budget)
-}
-
-/// A plain lineage that is as likely: one event if the value is easy, or else gates, which bounds can narrow.
-fn as_likely(value: Lineage, budget: &Budget) -> Result<Vec<u8>> {
-    let solve = |budget: &Budget| Ok(Lineage::nameless_event(exact(value.into(), budget)?).to_vec());
-    match budget.attempt(FIRST_WORK + WORK_PER_BYTE * value.0.len() as u64, solve) {
-        Ok(Some(event)) => Ok(event),
-        Err(error) if !matches!(error.kind(), Kind::TooLarge | Kind::Memory) => Err(error),
-        _ => to_plain(value, budget),
-    }
+    let ranked = |value: Lineage| -> Result<Box<dyn Refine>> {
+        let (program, [value, _]) = program_of(value.into(), budget)?;
+        Ok(Box::new(random::Ranked::new(program, value, budget)?))
+    };
+    approx::top_k_with(values, k, |value| value.is_compound().then(|| ranked(value)).transpose(), budget)
 }
 
 /// How the exact probability of a lineage with comparisons would be found.

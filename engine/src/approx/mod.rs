@@ -18,9 +18,9 @@ use std::time::Duration;
 
 pub use context::Context;
 pub use estimate::{Estimate, Query};
-pub use ranking::top_k;
+pub use ranking::{Refine, top_k, top_k_with};
 pub use sampling::Sampler;
-pub(crate) use sampling::{Tally, coins};
+pub(crate) use sampling::Tally;
 
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};

@@ -4,7 +4,7 @@
 //! relative one a fixed number of successes (the Gamma Bernoulli scheme; Huber 2017). Each batch has a random stream of
 //! its own and batches are read in order, so one seed gives one result on any number of threads.
 
-use rand::{Rng, RngCore, SeedableRng};
+use rand::{Rng, SeedableRng};
 use rand_distr::Gamma;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 
@@ -14,6 +14,7 @@ use crate::budget::Budget;
 use crate::collections::scramble;
 use crate::error::Result;
 use crate::formula::{Circuit, Dnf, Lit, Variable};
+use crate::number::coins;
 
 /// About the work of one batch.
 const BATCH_WORK: usize = 1 << 16;
@@ -63,6 +64,11 @@ impl Tally {
             }
         }
         None
+    }
+
+    /// How many times the work so far is still needed; infinite before any progress.
+    pub fn left(&self) -> f64 {
+        (self.needed - self.progress()) as f64 / self.progress() as f64
     }
 
     fn progress(&self) -> u64 {
@@ -118,7 +124,7 @@ impl Sampler {
     pub fn work_left(&self) -> f64 {
         let (words, word_work) = self.batch();
         let done = self.batches.max(1) as f64 * (words * word_work) as f64;
-        done * (self.tally.needed - self.tally.progress()) as f64 / self.tally.progress() as f64
+        done * self.tally.left()
     }
 
     /// Does about `work` more units of work, and returns the estimate if that was enough.
@@ -180,20 +186,6 @@ impl Trials {
             }
         }
     }
-}
-
-/// 64 tosses of a coin: each lane compares random binary digits with those of `p` until they differ.
-#[inline]
-pub fn coins(mut p: f64, random: &mut Random) -> u64 {
-    let (mut heads, mut undecided) = (0, u64::MAX);
-    while undecided != 0 && p > 0.0 {
-        let digit = p >= 0.5;
-        p = 2.0 * p - f64::from(u8::from(digit));
-        let decided = undecided & random.next_u64();
-        heads |= if digit { decided } else { 0 };
-        undecided &= !decided;
-    }
-    heads
 }
 
 /// The least k for which (k - 1) / Gamma(k, 1) is within `eps` of 1, except with probability `delta`.

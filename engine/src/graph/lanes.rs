@@ -1,21 +1,16 @@
 //! Searches a graph in 64 worlds at once. A word has a bit, or *lane*, for each world.
 
-use super::types::{Graph, Way};
+use super::steps::{self, Steps};
+use super::types::Graph;
 use crate::budget::Budget;
-use crate::collections::{Lists, UnionFind};
+use crate::collections::UnionFind;
 use crate::error::Result;
 
 const LANES: usize = 64;
 
-#[derive(Clone, Copy, Default)]
-struct Step {
-    to: u32,
-    edge: u32,
-}
-
 /// A breadth-first search, in which the lanes that come to a node together go on together.
 struct Search {
-    steps: Lists<Step>,
+    steps: Steps,
     seen: Vec<u64>,
     /// The lanes in which a node is seen, and its edges are still to be tried.
     waiting: Vec<u64>,
@@ -25,14 +20,9 @@ struct Search {
 }
 
 impl Search {
-    fn new<L>(graph: &Graph<L>, [along, against]: [fn(Way) -> bool; 2], budget: &Budget) -> Result<Self> {
-        let steps = graph.edges.iter().zip(0..).flat_map(|(it, edge)| {
-            let step = |from: u32, to| (from as usize, Step { to, edge });
-            let forward = along(it.way).then(|| step(it.from, it.to));
-            forward.into_iter().chain(against(it.way).then(|| step(it.to, it.from)))
-        });
-        let (seen, waiting) = (budget.filled(graph.nodes, 0)?, budget.filled(graph.nodes, 0)?);
-        Ok(Self { steps: Lists::grouped(graph.nodes, steps, budget)?, seen, waiting, queue: Vec::new(), done: 0 })
+    fn new(steps: Steps, budget: &Budget) -> Result<Self> {
+        let (seen, waiting) = (budget.filled(steps.len(), 0)?, budget.filled(steps.len(), 0)?);
+        Ok(Self { steps, seen, waiting, queue: Vec::new(), done: 0 })
     }
 
     /// Forgets what was seen, in no more time than it took to see it.
@@ -90,9 +80,6 @@ impl Search {
     }
 }
 
-const ALWAYS: fn(Way) -> bool = |_| true;
-const IF_TWO_WAY: fn(Way) -> bool = |way| way == Way::Both;
-
 /// Paths, which follow the ways of the edges. `present` gives, for each edge, the lanes in which it is there.
 pub struct Paths {
     forward: Search,
@@ -101,8 +88,8 @@ pub struct Paths {
 
 impl Paths {
     pub fn new<L>(graph: &Graph<L>, budget: &Budget) -> Result<Self> {
-        let forward = Search::new(graph, [ALWAYS, IF_TWO_WAY], budget)?;
-        Ok(Self { forward, backward: Search::new(graph, [IF_TWO_WAY, ALWAYS], budget)? })
+        let forward = Search::new(steps::along(graph, budget)?, budget)?;
+        Ok(Self { forward, backward: Search::new(steps::against(graph, budget)?, budget)? })
     }
 
     /// For each node, the lanes in which `source` reaches it.
@@ -110,6 +97,21 @@ impl Paths {
         self.forward.clear();
         self.forward.flood(source, u64::MAX, present, budget)?;
         Ok(&self.forward.seen)
+    }
+
+    /// For each node, the lanes in which it reaches `target`.
+    pub fn each_reach(&mut self, target: u32, present: &[u64], budget: &Budget) -> Result<&[u64]> {
+        self.backward.clear();
+        self.backward.flood(target, u64::MAX, present, budget)?;
+        Ok(&self.backward.seen)
+    }
+
+    pub(super) fn forward(&self) -> &Steps {
+        &self.forward.steps
+    }
+
+    pub(super) fn backward(&self) -> &Steps {
+        &self.backward.steps
     }
 
     /// The lanes in which `source` reaches `target`. The search is from both ends, and asks about few of the edges of a
@@ -152,7 +154,7 @@ pub struct Components {
 
 impl Components {
     pub fn new<L>(graph: &Graph<L>, budget: &Budget) -> Result<Self> {
-        let search = Search::new(graph, [ALWAYS, ALWAYS], budget)?;
+        let search = Search::new(steps::either_way(graph, budget)?, budget)?;
         let hub = (0..graph.nodes as u32).max_by_key(|&node| search.steps[node as usize].len());
         Ok(Self { search, hub, ends: budget.collect(graph.edges.iter().map(|edge| [edge.from, edge.to]))? })
     }

@@ -1,6 +1,7 @@
 //! Graphs whose edges may be absent: whether a path leads from one node to another, and how many components there are.
 
 mod blocks;
+mod bounds;
 pub mod buckets;
 mod diagram;
 mod exact;
@@ -10,6 +11,7 @@ mod model;
 pub mod order;
 mod question;
 mod relevance;
+mod steps;
 pub mod subsets;
 pub mod sweep;
 pub mod tidy;
@@ -17,6 +19,7 @@ mod types;
 mod weight;
 
 pub use blocks::blocks;
+pub use bounds::Bounds;
 pub use diagram::{Decision, Diagram, diagram};
 pub use exact::{components, connected, explain, reach, reach_each, reach_jointly};
 pub use model::{Causes, Model, Presence};

@@ -39,6 +39,13 @@ impl Chance {
         Self { yes, no: self.no + self.yes * other.no }
     }
 
+    /// The same for bounds, whose two sides need not sum to 1: each side comes from that side alone.
+    #[inline]
+    pub fn and_sidewise(self, other: Self) -> Self {
+        let rest = other.no.reduced_by(self.no.to_f64().min(1.0));
+        Self { yes: self.yes * other.yes, no: self.no + rest }
+    }
+
     /// The chance that at least one of two independent events happens.
     #[inline]
     pub fn or(self, other: Self) -> Self {

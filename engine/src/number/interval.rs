@@ -57,6 +57,21 @@ impl Interval {
         Self { low: chance.select(high.low, low.low), high: chance.select(high.high, low.high) }
     }
 
+    /// Bounds on two independent events both happening.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self { low: self.low.and_sidewise(other.low), high: self.high.and_sidewise(other.high) }
+    }
+
+    /// Bounds from those in exclusive cases, whose probabilities sum to 1.
+    pub fn mixture(cases: impl IntoIterator<Item = (Wide, Self)>) -> Self {
+        let nothing = Self::point(Chance { yes: Wide::ZERO, no: Wide::ZERO });
+        cases.into_iter().fold(nothing, |total, (weight, case)| {
+            let add = |sum: Chance, it: Chance| Chance { yes: sum.yes + weight * it.yes, no: sum.no + weight * it.no };
+            Self { low: add(total.low, case.low), high: add(total.high, case.high) }
+        })
+    }
+
     /// The bounds as floats, rounded outwards.
     pub fn to_floats(self) -> (f64, f64) {
         let is_tiny = |value: Wide| !value.is_zero() && value.to_f64() < f64::MIN_POSITIVE;

@@ -1,6 +1,7 @@
 //! Probabilities that keep their relative precision near 0 and near 1, and exact values.
 
 mod chance;
+mod coins;
 mod counts;
 mod double;
 mod grid;
@@ -11,6 +12,7 @@ mod rational;
 mod wide;
 
 pub use chance::Chance;
+pub use coins::coins;
 pub use counts::Counts;
 pub use double::Double;
 pub use grid::Grid;

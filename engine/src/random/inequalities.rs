@@ -7,6 +7,7 @@ use super::race::is_out_of_reach;
 use super::solver::Solver;
 use crate::error::Result;
 use crate::formula::Lit;
+use crate::number::{Chance, Interval};
 use crate::program::{Fold, Node, Number, Relation};
 
 /// The gates that are looked through: how deep, and with how many inputs.
@@ -14,7 +15,7 @@ const DEEPEST: usize = 4;
 const WIDEST: usize = 8;
 
 /// Room for the error of an exact result.
-const SLACK: f64 = 1e-9;
+pub const SLACK: f64 = 1e-9;
 
 /// A lower and an upper bound.
 pub type Bounds = [f64; 2];
@@ -27,6 +28,10 @@ pub struct Effort {
     pub allowance: u64,
     /// About how wide the bounds from a smoothed distribution are to be.
     pub width: f64,
+}
+
+pub fn between(low: f64, high: f64) -> Interval {
+    Interval { low: Chance::new(low.max(0.0)), high: Chance::new(high.min(1.0)) }.widened(4.0 * f64::EPSILON, 0.0)
 }
 
 fn complement([low, high]: Bounds) -> Bounds {

@@ -5,6 +5,7 @@
 
 mod boolean;
 mod chance;
+mod combination;
 mod compile;
 mod convolve;
 mod dense;
@@ -18,6 +19,7 @@ mod linear;
 mod links;
 mod moments;
 mod narrowing;
+mod outcomes;
 mod pivot;
 mod plan;
 mod possible;
@@ -38,7 +40,7 @@ pub use distribution::distribution;
 pub use explain::explain;
 pub use graphs::reach_each;
 pub use moments::{mean, variance};
-pub use narrowing::{approximate, at_least, bounds};
+pub use narrowing::{Ranked, approximate, at_least, bounds};
 pub use possible::{is_possible, may_divide_by_zero};
 pub use quantile::quantile;
 pub use support::support;

@@ -1,7 +1,8 @@
 //! Whether something has a positive probability. One world is proof enough, so this is often far easier than counting.
 
+use super::outcomes::Draw;
 use super::solver::{Precision, Solver};
-use super::worlds::{Draw, Worlds};
+use super::worlds::Worlds;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;

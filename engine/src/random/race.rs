@@ -19,6 +19,21 @@ impl Solver<'_> {
         self.budget.attempt(allowance, |budget| method(&mut Solver::new(self.program, budget)))
     }
 
+    /// The same, but a long attempt on a graph is made in a copy of the program, lest it leave millions of gates behind.
+    /// The result must not refer to any node.
+    pub fn attempt_aside<T>(
+        &mut self,
+        allowance: u64,
+        method: impl FnOnce(&mut Solver) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let size = self.program.node_count() + self.program.variables.outcome_count();
+        if !self.program.has_graphs() || allowance < 64 * size as u64 {
+            return self.attempt(allowance, method);
+        }
+        self.budget.spend(4 * size)?;
+        Solver::new(&mut self.program.clone(), self.budget).attempt(allowance, method)
+    }
+
     /// Enough work for what is about linear in the size of `roots`.
     pub fn linear_work(&mut self, roots: impl IntoIterator<Item = Option<Child>>) -> Result<u64> {
         let nodes = self.walk.nodes(self.program, roots.into_iter().flatten(), self.budget)?;

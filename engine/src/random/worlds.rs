@@ -1,31 +1,22 @@
 //! Evaluates a program in 64 random worlds at once. A condition is a word, with a bit for each world.
 
-use rand::{RngCore, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus as Random;
-
-use crate::approx::coins;
+use super::outcomes::{Draw, Outcomes};
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
 use crate::graph::{self, Graph, Property, lanes};
 use crate::number::{Grid, Rational};
-use crate::program::{Child, Edge, Fold, Node, Number, Program, Term, Value, Values, Variables, Walk};
+use crate::program::{Child, Edge, Fold, Node, Number, Program, Term, Value, Values, Walk};
 
 const LANES: usize = 64;
 
 /// Rejection gives up after this many batches in a row without a world where the evidence holds.
 const MOST_REJECTED: usize = 1 << 14;
 
-/// How the variables get their values.
-#[derive(Clone, Copy)]
-pub enum Draw {
-    ByProbability,
-    /// Only what may happen, but with a different bias in each lane: from no outcome at all to one wherever it can.
-    Widely,
-}
-
 enum Cell {
     Condition(u64),
+    /// A gate over outcomes that only paths ask about. It is evaluated when they do.
+    Deferred,
     /// With the grid of its weights, for a sum or an average of constants.
     Number(Vec<Value>, Option<Grid>),
 }
@@ -47,26 +38,58 @@ impl Search {
         })
     }
 
-    fn run(&mut self, present: &[u64], budget: &Budget) -> Result<Cell> {
+    fn run(&mut self, edges: usize, mut present: impl FnMut(usize) -> u64, budget: &Budget) -> Result<Cell> {
         Ok(match self {
-            Self::Path(paths, target) => Cell::Condition(paths.reach(0, *target, |edge| present[edge], budget)?),
-            Self::Connected(components) => Cell::Condition(components.connected(present, budget)?),
+            Self::Path(paths, target) => Cell::Condition(paths.reach(0, *target, present, budget)?),
+            Self::Connected(components) => {
+                Cell::Condition(components.connected(&budget.collect((0..edges).map(&mut present))?, budget)?)
+            }
             Self::Components(components) => {
-                let counts = components.count(present, budget)?;
+                let counts = components.count(&budget.collect((0..edges).map(&mut present))?, budget)?;
                 Cell::Number(counts.map(|count| Some(Rational::integer(count.into()))).into(), None)
             }
         })
     }
 }
 
+/// What only the edges of paths depend on. A search for a path asks about few of its edges, so the rest is never drawn.
+struct Deferred {
+    variables: Vec<bool>,
+    /// By their places in the walk.
+    nodes: Vec<bool>,
+}
+
+impl Deferred {
+    fn new(program: &Program, roots: &[Edge], walk: &Walk, order: &[u32], budget: &Budget) -> Result<Self> {
+        let is_path = |node: Node| matches!(node, Node::Graph(Property::Path(_), _));
+        let is_flat = |node: Node| matches!(node, Node::And(inputs) if inputs.iter().all(|it| it.is_variable()));
+        let has_paths = order.iter().any(|&index| is_path(program.node(index as usize)));
+        let nodes = budget.collect(order.iter().map(|&index| is_flat(program.node(index as usize))))?;
+        let mut this = Self { variables: budget.filled(program.variables.len(), has_paths)?, nodes };
+        let need = |this: &mut Self, child| match child {
+            Child::Outcome(outcome) => this.variables[program.variables.variable_of(outcome)] = false,
+            Child::Node(index) => this.nodes[walk.place(index)] = false,
+        };
+        roots.iter().filter_map(|root| root.child()).for_each(|root| need(&mut this, root));
+        for (place, &index) in order.iter().enumerate().rev() {
+            let node = program.node(index as usize);
+            budget.spend(node.size())?;
+            if !is_path(node) && !this.nodes[place] {
+                node.for_each_child(|child| need(&mut this, child));
+            }
+        }
+        Ok(this)
+    }
+}
+
 pub struct Worlds {
     walk: Walk,
+    /// The nodes that are not deferred, children first.
     order: Vec<u32>,
     cells: Vec<Cell>,
     /// In the order of their nodes.
     searches: Vec<Search>,
-    outcomes: Vec<u64>,
-    random: Random,
+    outcomes: Outcomes,
 }
 
 struct Lane<'a>(&'a Worlds, &'a Program, usize);
@@ -87,7 +110,8 @@ impl Values for Lane<'_> {
 impl Worlds {
     pub fn new(program: &Program, roots: &[Edge], seed: u64, budget: &Budget) -> Result<Self> {
         let (mut walk, mut cells, mut searches) = (Walk::default(), Vec::new(), Vec::new());
-        let order = walk.nodes(program, roots.iter().filter_map(|root| root.child()), budget)?;
+        let mut order = walk.nodes(program, roots.iter().filter_map(|root| root.child()), budget)?;
+        let deferred = Deferred::new(program, roots, &walk, &order, budget)?;
         budget.grow(&mut cells, order.len())?;
         for &index in &order {
             if let Node::Graph(property, edges) = program.node(index as usize) {
@@ -95,6 +119,7 @@ impl Worlds {
                 searches.push(Search::new(property, edges, budget)?);
             }
             cells.push(match program.node(index as usize) {
+                _ if deferred.nodes[cells.len()] => Cell::Deferred,
                 node if node.is_condition() => Cell::Condition(0),
                 Node::Fold(Fold::Sum | Fold::SqlSum | Fold::Avg, terms)
                     if terms.iter().all(|it| it.value.node().is_none()) =>
@@ -104,51 +129,67 @@ impl Worlds {
                 _ => Cell::Number(Vec::new(), None),
             });
         }
-        let outcomes = budget.filled(program.variables.outcome_count(), 0)?;
-        Ok(Self { walk, order, cells, searches, outcomes, random: Random::seed_from_u64(seed) })
+        order.retain(|&index| !deferred.nodes[walk.place(index as usize)]);
+        let outcomes = Outcomes::new(&program.variables, &deferred.variables, seed, budget)?;
+        Ok(Self { walk, order, cells, searches, outcomes })
     }
 
-    /// The worlds in which a condition holds.
+    /// The worlds in which a condition holds. It must be a root, or an input of a node that is not a path.
     #[inline]
     pub fn word(&self, condition: Lit) -> u64 {
         let word = match Child::of_condition(condition) {
             None => u64::MAX,
-            Some(Child::Outcome(outcome)) => self.outcomes[outcome],
+            Some(Child::Outcome(outcome)) => self.outcomes.word(outcome),
             Some(Child::Node(index)) => match self.cells[self.walk.place(index)] {
                 Cell::Condition(word) => word,
-                Cell::Number(..) => unreachable!("it is a condition"),
+                _ => unreachable!("it is a condition, and is not deferred"),
             },
         };
         if condition.is_negated() { !word } else { word }
     }
 
+    /// The same for the label of an edge, which may be deferred.
+    #[inline]
+    fn demand(&mut self, program: &Program, label: Lit) -> u64 {
+        match Child::of_condition(label) {
+            Some(Child::Outcome(_)) => self.outcomes.demand(&program.variables, label),
+            Some(Child::Node(index)) if matches!(self.cells[self.walk.place(index)], Cell::Deferred) => {
+                let gate = label.positive();
+                let inputs = program.conjuncts(&gate).iter();
+                let word = inputs.fold(u64::MAX, |all, &input| all & self.outcomes.demand(&program.variables, input));
+                if label.is_negated() { !word } else { word }
+            }
+            _ => self.word(label),
+        }
+    }
+
     /// Moves on to 64 new worlds.
     pub fn advance(&mut self, program: &Program, draw: Draw, budget: &Budget) -> Result<()> {
-        for variable in 0..program.variables.len() {
-            budget.spend(4 * program.variables.outcomes_of(variable).len())?;
-            self.draw(&program.variables, variable, draw);
-        }
+        self.outcomes.advance(&program.variables, draw, budget)?;
         self.evaluate(program, budget)
     }
 
     /// Moves on to 64 given worlds: `outcomes` has those in which each outcome holds.
     pub fn assign(&mut self, program: &Program, outcomes: &[u64], budget: &Budget) -> Result<()> {
-        self.outcomes.copy_from_slice(outcomes);
+        self.outcomes.assign(outcomes);
         self.evaluate(program, budget)
     }
 
     fn evaluate(&mut self, program: &Program, budget: &Budget) -> Result<()> {
         let mut searched = 0;
-        for place in 0..self.order.len() {
-            let node = program.node(self.order[place] as usize);
+        for turn in 0..self.order.len() {
+            let index = self.order[turn] as usize;
+            let (node, place) = (program.node(index), self.walk.place(index));
             if let Node::And(inputs) = node {
                 budget.spend(inputs.len())?;
                 self.cells[place] = Cell::Condition(inputs.iter().fold(u64::MAX, |all, &input| all & self.word(input)));
                 continue;
             }
             if let Node::Graph(_, edges) = node {
-                let present = budget.collect(edges.iter().map(|edge| self.word(edge.label)))?;
-                self.cells[place] = self.searches[searched].run(&present, budget)?;
+                let mut searches = std::mem::take(&mut self.searches);
+                let cell = searches[searched].run(edges.len(), |edge| self.demand(program, edges[edge].label), budget);
+                self.searches = searches;
+                self.cells[place] = cell?;
                 searched += 1;
                 continue;
             }
@@ -164,6 +205,7 @@ impl Worlds {
             };
             match &mut self.cells[place] {
                 Cell::Number(own, _) => *own = values,
+                Cell::Deferred => unreachable!("it is not in the order"),
                 Cell::Condition(word) => {
                     *word =
                         values.iter().rev().fold(0, |word, value| word << 1 | u64::from(*value == Some(Rational::ONE)))
@@ -171,27 +213,6 @@ impl Worlds {
             }
         }
         Ok(())
-    }
-
-    /// Each outcome in turn takes over from those before it, with its share of the weight so far.
-    #[inline]
-    fn draw(&mut self, variables: &Variables, variable: usize, draw: Draw) {
-        let (outcomes, mut total) = (variables.outcomes_of(variable), variables.other(variable));
-        for outcome in outcomes.clone() {
-            let (p, before) = (variables.odds(Lit::variable(outcome)).0, total);
-            total += p;
-            self.outcomes[outcome] = match draw {
-                _ if p == 0.0 => 0,
-                _ if before == 0.0 => u64::MAX,
-                Draw::ByProbability if p <= before => coins(p / total, &mut self.random),
-                Draw::ByProbability => !coins(before / total, &mut self.random),
-                Draw::Widely => (1 << (self.random.next_u64() % 63 + 1)) - 1,
-            };
-        }
-        let mut taken = 0;
-        for word in self.outcomes[outcomes].iter_mut().rev() {
-            (*word, taken) = (*word & !taken, taken | *word);
-        }
     }
 
     fn sums(&self, fold: Fold, terms: &[Term], grid: &Grid, budget: &Budget) -> Result<Vec<Value>> {
