@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 
 use common::*;
 use lineage_engine::answer;
-use lineage_engine::approx::Query;
+use lineage_engine::approx::{Goal, Query};
 use lineage_engine::budget::Budget;
 use lineage_engine::compilers::{self, SddOptions, Source, to_ddnnf, to_obdd, to_sdd};
 use lineage_engine::error::Kind;
@@ -394,4 +394,33 @@ fn opposite_arcs_with_one_label_are_one_edge() {
     let arcs = "5 -> 6 if a:0.5, 6 -> 7 if b:0.5, 7 -> 6 if b:0.5, 7 -> 8 if c:0.5, 8 -> 7 if c:0.5, 6 -> 5 if d:0.5";
     let tidy = "[path(0 to 3: 0 <-> 1 if a:0.5, 1 <-> 2 if b:0.5, 2 <-> 3 if c:0.5)]";
     assert_eq!(shown(&format!("[path(5 to 8: {arcs})]")), tidy);
+}
+
+#[test]
+fn bounds_on_any_combination_hold() {
+    // Beside this, the whole is too hard for a first try at its exact chance. It fails less than once in 10^28 times.
+    let pairs = (0..17).flat_map(|a| (0..a).map(move |b| format!("{a} <-> {b} if dense{a}_{b}:0.99")));
+    let dense = format!("[connected({})]", Vec::from_iter(pairs).join(", "));
+    let mut narrowed = 0;
+    for mut generator in seeded(200).map(Generator::mixed) {
+        let graph = generator.graph(1);
+        let (case, given) = (generator.condition(&graph, 2), generator.condition(&graph, 1));
+        let truth = generator.weigh(|at| case.worlds[at] && given.worlds[at]) / generator.weigh(|at| given.worlds[at]);
+        let (value, evidence) = (stored(&format!("({}) & {dense}", case.text)), stored(&given.text));
+        let (query, mut width) = (Query { value: Lineage(&value), evidence: Lineage(&evidence) }, 1.0);
+        let observe = &mut |low: f64, high: f64| {
+            assert!(
+                !(low > truth + 1e-12 || high < truth - 1e-12),
+                "{truth} is not in {low}..{high}: {} given {}",
+                case.text,
+                given.text
+            );
+            width = high - low;
+        };
+        let goal = Goal::new(1e-6, false, 0.0).unwrap();
+        let result = Budget::default().attempt(1 << 21, |budget| answer::approximate(query, goal, 0, observe, budget));
+        assert_eq!(result.is_err() && truth.is_nan(), result.is_err(), "{result:?}");
+        narrowed += usize::from(width < 1e-3 && truth > 0.0);
+    }
+    assert!(narrowed > 50, "{narrowed}");
 }
