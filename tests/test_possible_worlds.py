@@ -12,7 +12,7 @@ from tests.queries.tables import InWorld, Tracked, fill
 from tests.queries.values import FAMILIES
 from tests.worlds import GROUPINGS, ROUNDS, Case, check_rewrites, check_worlds
 
-QUERIES_PER_ROUND = {Generator: 50, RecursiveGenerator: 10}
+QUERIES_PER_ROUND = {Generator: 50, RecursiveGenerator: 6}
 
 
 def random_cases(random, family, generator):

@@ -27,7 +27,7 @@ def roles(cluster):
 @pytest.fixture
 def reader(roles, cluster, database, db):
     """An ordinary role's connection to a database that has the tables, still empty."""
-    db.execute(data.SCHEMA)
+    db.execute(f"SET jit = off; {data.SCHEMA}")
     with connect(cluster, database, "reader") as connection:
         connection.execute("SET jit = off; SELECT lineage_load()")
         yield connection

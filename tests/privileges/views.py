@@ -14,7 +14,8 @@ POSITIVE = {
     "union-all": "SELECT a, b FROM {x} x UNION ALL SELECT a, b FROM {y} y",
     "cte": "WITH c AS MATERIALIZED (SELECT x.a, x.b{also} FROM {x} x) SELECT * FROM c",
     "cte-twice": "WITH c AS (SELECT a, b FROM {x} x) SELECT c.a, d.b FROM c JOIN c d ON c.a = d.a",
-    "recursion": """WITH RECURSIVE w (a, b) AS (SELECT a, b FROM {x} x UNION SELECT w.a, y.b FROM w JOIN {y} y ON y.a = w.b)
+    "recursion": """WITH RECURSIVE w (a, b) AS (
+        SELECT a, b FROM {x} x UNION SELECT w.a, y.b FROM w JOIN {y} y ON y.a = w.b)
         SELECT a, b FROM w""",
     "walks": """WITH RECURSIVE w (a, b, hops) AS (
         SELECT a, b, 0 FROM {x} x UNION ALL SELECT w.a, y.b, hops + 1 FROM w JOIN {y} y ON y.a = w.b WHERE hops < 1)
