@@ -101,7 +101,8 @@ def main(arguments: list[str]) -> None:
     options = parser.parse_args(arguments)
     given = [question for folder in options.folders for question in graph_shapes.read_folder(folder)]
     sections = {"questions": lambda run: compare(run, given or graph_shapes.generated(run.scale)), **others}
-    settings = {"pg_lineage.threads": str(options.threads), "max_parallel_workers_per_gather": "0", "work_mem": "256MB"}
+    # With more work_mem the ordinary recursion is slower, since it overestimates its rows and fills a table for them.
+    settings = {"pg_lineage.threads": str(options.threads), "max_parallel_workers_per_gather": "0", "work_mem": "32MB"}
     with database(settings) as (_, connection):
         run = Run(connection, options.scale, options.cap, None if options.no_peers else options.peer_cap)
         for name in options.only or sections:
