@@ -76,7 +76,7 @@ impl Natures {
     }
 
     pub fn is_working_table(&self, entry: P<RangeTblEntry>) -> bool {
-        entry.self_reference && self.open.iter().any(|it| &**it == text_of(entry.ctename))
+        entry.self_reference && self.open.iter().any(|it| it.as_c_str() == text_of(entry.ctename))
     }
 
     /// The entries in a tree, and in the CTEs that it reads.

@@ -85,7 +85,7 @@ impl Reader<'_> {
     }
 
     pub(super) fn working_table(&mut self, name: &CStr) -> Rows {
-        let table = self.working_tables.iter().rfind(|it| &*it.name == name).expect("its step is being read");
+        let table = self.working_tables.iter().rfind(|it| it.name.as_c_str() == name).expect("its step is being read");
         let outputs: Vec<Column> = table.columns.iter().map(|&column| self.columns.like(column)).collect();
         let columns = outputs.iter().copied().zip(table.columns.iter().copied()).collect();
         Rows { rel: Rel::Scan(Scan { of: table.of, columns }), outputs }
