@@ -43,12 +43,11 @@ fn lineage_steps_final(state: Internal, fcinfo: FunctionCallInfo) -> Varlena {
     Varlena::new(&compute(|budget| sharing::derive(steps, &mut store.borrow_mut(), budget)))
 }
 
+/// Makes a value of a handle and a row's number.
+type Find = fn(&[u8], i64, &mut Store, &Budget) -> Result<Vec<u8>>;
+
 /// A row that an outer join did not find is not there.
-fn of_row(
-    find: fn(&[u8], i64, &mut Store, &Budget) -> Result<Vec<u8>>,
-    row: Option<(Transient, i64)>,
-    fcinfo: FunctionCallInfo,
-) -> Varlena {
+fn of_row(find: Find, row: Option<(Transient, i64)>, fcinfo: FunctionCallInfo) -> Varlena {
     let Some((handle, id)) = row else { return Varlena::new(Lineage::FALSE.0) };
     let store = store_of(fcinfo);
     Varlena::new(&compute(|budget| find(handle.bytes(), id, &mut store.borrow_mut(), budget)))
