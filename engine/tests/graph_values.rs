@@ -390,6 +390,25 @@ fn what_has_no_cycle_is_stored_as_plain_gates() {
 }
 
 #[test]
+fn an_acyclic_mesh_is_kept_whole_and_agrees_with_its_gates() {
+    let (budget, pairs) = (&Budget::default(), (0..12).flat_map(|b| (0..b).map(move |a| (a, b))));
+    let arcs = Vec::from_iter(pairs.map(|(a, b)| format!("{a} -> {b} if e{a}_{b}:0.125")));
+    let value = stored(&format!("[path(0 to 11: {})]", arcs.join(", ")));
+    assert!(Lineage(&value).is_compound());
+    // A node is reached with a chance that depends only on how many of those before it are.
+    let (mut counts, missed) = (vec![0.0, 1.0], |count: usize| 0.875f64.powi(count as i32));
+    for _ in 1..11 {
+        let before = [&counts[..], &[0.0]].concat();
+        counts = Vec::from_iter(before.iter().enumerate().map(|(count, p)| p * missed(count)));
+        (1..counts.len()).for_each(|count| counts[count] += before[count - 1] * (1.0 - missed(count - 1)));
+    }
+    let truth = counts.iter().enumerate().map(|(count, p)| p * (1.0 - missed(count))).sum();
+    for value in [answer::to_plain(Lineage(&value), budget).unwrap(), value] {
+        assert_close(answer::exact(Lineage(&value).into(), budget).unwrap(), truth, "");
+    }
+}
+
+#[test]
 fn opposite_arcs_with_one_label_are_one_edge() {
     let arcs = "5 -> 6 if a:0.5, 6 -> 7 if b:0.5, 7 -> 6 if b:0.5, 7 -> 8 if c:0.5, 8 -> 7 if c:0.5, 6 -> 5 if d:0.5";
     let tidy = "[path(0 to 3: 0 <-> 1 if a:0.5, 1 <-> 2 if b:0.5, 2 <-> 3 if c:0.5)]";

@@ -7,9 +7,12 @@ use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use super::tidy::{self, Place, arcs_of};
 use super::types::{Graph, Property};
 use crate::budget::Budget;
-use crate::collections::Lists;
+use crate::collections::{Lists, sort_by_key};
 use crate::error::Result;
 use crate::formula::Lit;
+
+/// A mesh has at least this many more edges than nodes.
+const MESH: usize = 32;
 
 /// Makes a conjunction.
 pub type And<'a> = &'a mut dyn FnMut(&[Lit]) -> Result<Lit>;
@@ -21,7 +24,7 @@ fn or(inputs: impl Iterator<Item = Lit>, and: And) -> Result<Lit> {
 /// A condition on a graph.
 pub enum Condition {
     Gates(Lit),
-    /// The graph is tidy, and has a cycle.
+    /// The graph is tidy.
     Holds(Property, Graph<Lit>),
 }
 
@@ -29,10 +32,22 @@ pub enum Condition {
 pub fn path(graph: &Graph<Lit>, source: u32, target: u32, and: And, budget: &Budget) -> Result<Condition> {
     let tidy::Rooted { graph, places } = tidy::rooted(graph, source, Some(target), budget)?;
     let Place::Node(target) = places[target as usize] else { return Ok(Condition::Gates(Lit::FALSE)) };
-    Ok(match without_cycle(&graph, target, and, budget)? {
+    let gates = if is_mesh(&graph, budget)? { None } else { without_cycle(&graph, target, and, budget)? };
+    Ok(match gates {
         Some(gates) => Condition::Gates(gates),
         None => Condition::Holds(Property::Path(target), graph),
     })
+}
+
+/// Whether it has many edges beyond those of a tree, each with a label of its own. Even with no cycle it is then best kept
+/// whole, for its sweep and its bounds. Labels recur where a counter has unrolled a smaller graph, and gates suit that.
+fn is_mesh(graph: &Graph<Lit>, budget: &Budget) -> Result<bool> {
+    if graph.edges.len() < graph.nodes + MESH {
+        return Ok(false);
+    }
+    let mut labels = budget.collect(graph.edges.iter().map(|edge| edge.label).filter(|&label| label != Lit::TRUE))?;
+    sort_by_key(&mut labels, |label| label.code() as u64, budget)?;
+    Ok(labels.is_sorted_by(|a, b| a < b))
 }
 
 /// That there is at most one component.
