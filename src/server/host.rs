@@ -54,6 +54,10 @@ impl Host for Backend<'_> {
         }
         false
     }
+
+    fn notice(&self, message: &str, hint: Option<&str>) {
+        notice(message, hint);
+    }
 }
 
 impl Backend<'_> {

@@ -32,6 +32,9 @@ impl Default for Limits {
 pub trait Host {
     /// Whether to abandon the computation. It may also unwind.
     fn should_stop(&self) -> bool;
+
+    /// Tells the user of something doubtful that is no error.
+    fn notice(&self, _message: &str, _hint: Option<&str>) {}
 }
 
 #[derive(Clone, Copy)]
@@ -138,6 +141,13 @@ impl<'a> Budget<'a> {
             Watch::Nothing => false,
             Watch::Host(host) => host.should_stop(),
             Watch::Flag(flag) => flag.load(Ordering::Relaxed),
+        }
+    }
+
+    /// Passes a notice to the host. One from a worker thread is lost.
+    pub fn notice(&self, message: &str, hint: Option<&str>) {
+        if let Watch::Host(host) = self.watch {
+            host.notice(message, hint);
         }
     }
 

@@ -1,13 +1,16 @@
 //! The file formats of model counters and knowledge compilers.
 
+mod count;
 mod dimacs;
 mod export;
 mod import;
 
-pub use dimacs::{from_dimacs, to_dimacs, weighted_count};
+pub use count::weighted_count;
+pub use dimacs::{Problem, from_dimacs, to_dimacs};
 pub use export::export;
 pub use import::import;
 
+use compact_str::CompactString;
 use smallvec::SmallVec;
 
 use crate::error::{Error, Kind, Result, quoted};
@@ -46,6 +49,17 @@ impl Line<'_> {
     fn number<T: std::str::FromStr>(&self, place: usize) -> Result<T> {
         let word = self.words.get(place).ok_or_else(|| self.error("a number is missing"))?;
         word.parse().map_err(|_| self.error(format!("{} is not a number that can be here", quoted(word))))
+    }
+
+    /// A word in lower case; nothing if there is none, or it is too long to be a keyword.
+    fn keyword(&self, place: usize) -> CompactString {
+        let word = self.words.get(place).filter(|word| word.len() <= 64);
+        CompactString::new(word.copied().unwrap_or_default()).to_ascii_lowercase()
+    }
+
+    /// The places of the words from `first` up to a comment.
+    fn places_from(&self, first: usize) -> impl Iterator<Item = usize> {
+        (first..self.words.len()).take_while(|&place| self.words[place] != "c")
     }
 
     fn is_comment(&self) -> bool {
