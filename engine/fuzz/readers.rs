@@ -21,6 +21,14 @@ const COMPARISON: &str = "c:0.1 & ~[count(a:0.5, b:.25, [sql_sum(2 if a:0.5, 3 i
 const GRAPHS: &str = "[path(1 to 4: 1 <-> 2 if a:0.5, 2 -> 3 if b:.25, 3 -> 2 if k=red:0.25, 3 <-> 4 if a:0.5 | c:0.1)] & \
     ~[connected(0 <-> 1 if a:0.5, 1 <-> 2 if b:.25, 2 <-> 0 if d:0.5)] | [components(7 <-> 8 if c:0.1, 8 -> 9 if d:0.5) > 1]";
 
+const UNQUOTED_BIF: &str = "variable age (years) { type discrete [2] { (0, 18], [18;99[ }; } \
+    variable b { type discrete [2] { very low, <5 }; } probability ( age (years) ) { table 0.25, 0.75; } \
+    probability ( b | age (years) ) { ( (0, 18] ) 0.5, 0.5; /* or */ ([18;99[) 1, 0; }";
+
+const XMLBIF: &str = "<?xml version='1.0'?><!DOCTYPE BIF [<!ELEMENT FOR (#PCDATA)>]><BIF VERSION='0.3'><NETWORK>\
+    <VARIABLE TYPE='nature'><NAME>a&amp;b</NAME><OUTCOME><5</OUTCOME><OUTCOME>&#xe9;</OUTCOME><PROPERTY/></VARIABLE>\
+    <DEFINITION><FOR><![CDATA[a&b]]></FOR><TABLE>0.25 <!-- or --> 0.75</TABLE></DEFINITION></NETWORK></BIF>";
+
 /// Parts the two files of an SDD.
 const VTREE_FOLLOWS: &str = "\n--\n";
 
@@ -167,6 +175,11 @@ pub fn samples() -> Vec<Vec<u8>> {
             (1, lineage::to_wire(Lineage(&value), budget)?),
             (4, b"p cnf 3 2\nc p weight 1 0.25 0\nc p weight -1 0.75 0\nc p show 1 2 3 0\n1 2 0\n-1 3 0\n%\n0".into()),
             (4, b"c a DNF\np dnf 3 2\nw 1 0.25\n1 2 0\n-1\n3 0".into()),
+            (4, b"p cnf 2 3\nc weights 0.25 0.75 1/2 1/2\nc max 1 0\n1 -2 0".into()),
+            (4, b"p wcnf 2 1\nw 1 0.25 0\nw -1 0.75 0\n1 2 0".into()),
+            (4, b"c t pwmc\np pcnf 2 1 2\nvp 1 0\nc ind 2 0\nc p weight 2 0.5 0\n-1 2 0".into()),
+            (5, UNQUOTED_BIF.into()),
+            (5, XMLBIF.into()),
             (5, include_bytes!("../../examples/diagnosis.bif").into()),
             (5, b"variable a { type discrete [2] { y, \"n o\" }; } probability (a) { default 0.5, 0.5; }".into()),
             (6, br#"[["a", "b c"], ["k", "r(1)"]]"#.into()),

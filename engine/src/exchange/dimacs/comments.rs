@@ -2,7 +2,6 @@
 
 use compact_str::{CompactString, format_compact};
 
-use super::weights::parse_weight;
 use crate::exchange::Line;
 
 /// Words that speak of weights or of a projection, so that any numbers after one are likely meant to be read.
@@ -28,7 +27,9 @@ pub enum Comment {
 impl Comment {
     pub fn of(line: &Line) -> Self {
         let (mark, first, second) = (line.keyword(0), line.keyword(1), line.keyword(2));
-        let is_number = |word: &&str| word.contains(|c: char| c.is_ascii_digit()) && parse_weight(word).is_some();
+        // Or a damaged one, which is then an error and not prose.
+        let is_number =
+            |word: &&str| word.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
         let numbers_from = |place| line.words.get(place..).is_some_and(|it| !it.is_empty() && it.iter().all(is_number));
         let has_number_at = |place| line.words.get(place).is_some_and(is_number);
         let is_list = line.words.len() > 3 && line.words.last() == Some(&"0");
@@ -38,7 +39,7 @@ impl Comment {
             ("p", "weight") => Self::Weight,
             ("p", "show") => Self::Show(3),
             ("ind", _) if has_number_at(2) => Self::Show(2),
-            ("weights", _) if numbers_from(2) => Self::AllWeights,
+            ("weights", _) if numbers_from(2) || has_number_at(2) && has_number_at(3) => Self::AllWeights,
             ("t", "mc" | "wmc") => Self::PlainTask,
             ("t", "pmc" | "pwmc" | "wpmc") => Self::ProjectedTask,
             // A header or a clause that is commented out.

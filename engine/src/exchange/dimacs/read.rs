@@ -10,6 +10,7 @@ use crate::budget::Budget;
 use crate::collections::sort_by_key;
 use crate::error::{Result, quoted};
 use crate::exchange::{Line, lines};
+use crate::formats::{Family, explain};
 use crate::formula::{Gates, Lit};
 
 /// The kinds of unknown directive that get a notice.
@@ -44,6 +45,10 @@ struct Reader {
 }
 
 pub fn read(text: &str, budget: &Budget) -> Result<File> {
+    read_lines(text, budget).map_err(|error| explain(error, text, Family::Dimacs))
+}
+
+fn read_lines(text: &str, budget: &Budget) -> Result<File> {
     let mut reader = Reader::default();
     for line in lines(text, "DIMACS").take_while(|line| line.words[0] != "%") {
         budget.spend(16 + line.text.len())?;

@@ -8,7 +8,7 @@ use crate::error::{Error, Result, quoted};
 use crate::exchange::Line;
 
 /// A decimal or a fraction.
-pub fn parse_weight(word: &str) -> Option<f64> {
+fn parse_weight(word: &str) -> Option<f64> {
     let fraction = |(above, below): (&str, &str)| Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?);
     word.split_once('/').map_or_else(|| word.parse().ok(), fraction)
 }
