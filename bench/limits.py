@@ -18,6 +18,7 @@ LARGE = f"""CREATE TABLE large AS SELECT l, l::text AS text, lineage_to_dimacs(l
     (SELECT jsonb_object_agg(name, 0.5) FROM lineage_events(l) WHERE name < 'a(11') AS weights
     FROM (SELECT lineage_or({SHAPES["chain"][0].format(n=500_000)}) FROM generate_series(1, 500000) i) t (l),
     compile_obdd(l) c"""
+TIMEOUTS = [10, 50, 100, 200, 350, 600, 1000]
 LINEAR = [
     *("l::text", "text::lineage", "lineage_send(l)", "l & ~l", "reweight(l, weights)", "lineage_events(l)", "conf(l)"),
     *(
@@ -32,6 +33,22 @@ LINEAR = [
     *("reweight(c, weights)", "compiled_info(c)", "model_count(c)", "influence(c)", "most_probable_world(c)"),
     *("compiled_export(c, 'nnf')", "compiled_import(nnf, 'nnf')"),
 ]
+GRAPH = """CREATE TABLE edge AS SELECT i AS a, i + 1 AS b, 1 - 1e-6::float8 AS p FROM generate_series(1, 500000) i;
+    SELECT lineage_track('edge', 'p'); CREATE INDEX ON edge (a); ANALYZE edge;
+    CREATE TABLE graph AS SELECT path, path::text AS text, parts FROM
+    (SELECT lineage_path(a, b, lineage, 1, 500001, false), components_of(a, b, lineage) FROM edge) t (path, parts)"""
+REACHED = "WITH RECURSIVE reached (a) AS (SELECT 1 UNION SELECT b FROM reached JOIN edge USING (a))"
+ON_GRAPH = {
+    "lineage_path": "SELECT lineage_path(a, b, lineage, 1, 500001, false) IS NULL FROM edge",
+    "lineage_connected": "SELECT lineage_connected(a, b, lineage) IS NULL FROM edge",
+    "components_of": "SELECT components_of(a, b, lineage) IS NULL FROM edge",
+    "a recursion's last row": f"{REACHED} SELECT conf() FROM reached WHERE a = 500001",
+    "all its rows": f"{REACHED} SELECT sum(p) FROM (SELECT conf() FROM reached GROUP BY a) t (p)",
+    **{
+        call: f"SELECT count(result) FROM (SELECT {call} FROM graph OFFSET 0) t (result)"
+        for call in ("conf(path)", "path::text", "text::lineage", "lineage_send(path)", "expected(parts)")
+    },
+}
 
 
 def growth(dsn: str, connection: Connection) -> None:
@@ -75,7 +92,11 @@ def large(connection: Connection) -> None:
     rows(connection, LARGE)
     for call in LINEAR:
         query = f"SELECT count(result) FROM (SELECT {call} FROM large OFFSET 0) t (result)"
-        row(call, delay(connection, query, [10, 50, 100, 200, 350, 600, 1000]))
+        row(call, delay(connection, query, TIMEOUTS))
+    heading("On a path of 500,000 edges", "call", "worst delay past statement_timeout, ms")
+    rows(connection, GRAPH)
+    for name, query in ON_GRAPH.items():
+        row(name, delay(connection, query, [*TIMEOUTS, 2000, 3000]))
 
 
 def main(arguments: list[str]) -> None:
