@@ -344,3 +344,16 @@ def test_numbering_can_be_cancelled(db):
     db.execute("SET statement_timeout = 300")
     with pytest.raises(errors.QueryCanceled):
         db.execute("SELECT components_of((100 * i)::residue, NULL, 'true') FROM generate_series(1, 30000) i")
+
+
+def test_a_step_that_is_not_deterministic_is_named_as_the_cause(db):
+    db.execute(
+        """CREATE TABLE hop AS SELECT 1 AS a, 0.5::float8 AS p; SELECT lineage_track('hop', 'p');
+        CREATE SEQUENCE ticket START 2;
+        CREATE FUNCTION ticket(int) RETURNS int STABLE LANGUAGE plpgsql AS $$BEGIN RETURN nextval('ticket'); END$$"""
+    )
+    with pytest.raises(errors.FeatureNotSupported, match="has to be deterministic"):
+        db.execute(
+            """WITH RECURSIVE r (a) AS (SELECT 1 UNION SELECT ticket(a) FROM r JOIN hop USING (a))
+            SELECT a, conf() FROM r GROUP BY a"""
+        )

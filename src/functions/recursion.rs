@@ -12,7 +12,7 @@ use pgrx::{Internal, PgMemoryContexts, PgSqlErrorCode};
 use super::aggregate::group_context;
 use super::sharing::outlines;
 use crate::server::datum::{Transient, Varlena};
-use crate::server::error::{raise, required};
+use crate::server::error::raise;
 use crate::server::host::compute;
 use crate::server::shared::store_of;
 
@@ -29,10 +29,20 @@ fn no_steps<'a>(fcinfo: FunctionCallInfo) -> &'a mut Steps {
     unsafe { &mut *context.leak_and_drop_on_delete(steps) }
 }
 
+/// The step runs once to find the rows, and once more to find where each came from. A row of the second run has the number
+/// of its equal in the first, or NULL.
+#[cold]
+fn raise_unknown_row() -> ! {
+    let message = "the step of a recursion over uncertain rows gave a row that it did not give before";
+    let hint = "The step runs twice, and has to be deterministic. Look for a function that is wrongly marked STABLE or \
+        IMMUTABLE, a LIMIT with no full ORDER BY, or a sum of floats. If you call lineage_steps yourself, pass no NULL child.";
+    raise(PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED, message, Some(hint))
+}
+
 #[pg_extern(sql = false)]
 fn lineage_steps_step(state: Internal, parent: Option<i64>, child: Option<i64>, fcinfo: FunctionCallInfo) -> Internal {
     let steps = existing(state).unwrap_or_else(|| no_steps(fcinfo));
-    let (child, factors) = (required(child, "child"), outlines(fcinfo, 3));
+    let (child, factors) = (child.unwrap_or_else(|| raise_unknown_row()), outlines(fcinfo, 3));
     compute(|budget| steps.push(parent, child, &factors, budget));
     Some(Datum::from(std::ptr::from_mut(steps))).into()
 }
