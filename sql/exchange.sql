@@ -32,7 +32,9 @@ FROM compiled_import(E'nnf 7 6 2\nL 1\nL -1\nL 2\nL -2\nA 2 0 3\nA 2 1 2\nO 1 2 
 
 SELECT lineage_from_dimacs(E'p cnf 1 1\nc p weight 1 3 0\nc p weight -1 5 0\n1 0');
 \set VERBOSITY terse
-SELECT weighted_count(E'p cnf 2 1\nc p show 1 0\n1 2 0');
+SELECT lineage_from_dimacs(E'p cnf 2 1\nc p show 1 0\n1 2 0');
+SELECT weighted_count(E'p wcnf 2 1 9\n2 1 0');
+SELECT weighted_count('grids/50-12.cnf');
 SELECT weighted_count(E'p cnf 2 1\nw 1 -0.5\n1 2 0');
 SELECT lineage_from_dimacs(E'p cnf 2 1\n1 3 0');
 SELECT lineage_from_dimacs(E'p cnf 2 2\n1 2 0');
