@@ -1,5 +1,6 @@
 //! The plumbing between the server and the rest: settings, values, errors, budgets, query trees and the catalog.
 
+mod bytes;
 pub mod catalog;
 pub mod datum;
 pub mod encoding;

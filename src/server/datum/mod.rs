@@ -15,6 +15,7 @@ use pgrx::varlena::{varatt_is_1b, varatt_is_1b_e, varatt_is_4b_u, varlena_to_byt
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
 pub use results::{Columns, Varlena};
 
+use crate::server::bytes;
 use crate::server::encoding::UTF8;
 use crate::server::error::{OrRaise, raise, raise_null};
 
@@ -44,7 +45,7 @@ pub unsafe fn bytes_of<'a>(datum: Datum) -> &'a [u8] {
 
 /// Text in the server's encoding, as UTF-8. A converted copy is in the current memory context.
 pub fn from_server(text: &[u8]) -> &str {
-    if text.is_ascii() {
+    if bytes::is_ascii(text) {
         // SAFETY: ASCII is UTF-8, and is the same in every server encoding.
         return unsafe { str::from_utf8_unchecked(text) };
     }
@@ -53,7 +54,7 @@ pub fn from_server(text: &[u8]) -> &str {
         let converted = pg_sys::pg_server_to_any(text.as_ptr().cast(), text.len() as c_int, UTF8);
         if std::ptr::eq(converted.cast(), text.as_ptr()) { text } else { CStr::from_ptr(converted).to_bytes() }
     };
-    str::from_utf8(converted).unwrap_or_else(|error| {
+    bytes::to_str(converted).unwrap_or_else(|error| {
         raise(PgSqlErrorCode::ERRCODE_CHARACTER_NOT_IN_REPERTOIRE, &format!("text is not valid: {error}"), None)
     })
 }

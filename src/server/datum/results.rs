@@ -9,7 +9,8 @@ use pgrx::pg_sys::{self, Datum};
 use pgrx::{PgSqlErrorCode, impl_sql_translatable};
 
 use super::convert;
-use crate::server::encoding::to_server;
+use crate::server::bytes;
+use crate::server::encoding::{is_same_on_server, to_server};
 use crate::server::error::raise;
 
 const MOST_NUMERIC_BITS: u64 = 435_411;
@@ -39,10 +40,7 @@ impl Varlena {
         unsafe {
             let varlena = pg_sys::palloc(len).cast::<u8>();
             pgrx::set_varsize_4b(varlena.cast(), len as i32);
-            parts.iter().map(AsRef::as_ref).fold(varlena.add(pg_sys::VARHDRSZ), |place, part| {
-                place.copy_from_nonoverlapping(part.as_ptr(), part.len());
-                place.add(part.len())
-            });
+            parts.iter().fold(varlena.add(pg_sys::VARHDRSZ), |place, part| bytes::copy(part.as_ref(), place));
             Self(varlena.into())
         }
     }
@@ -50,7 +48,11 @@ impl Varlena {
     pub fn text(text: &str) -> Self {
         check_size(text.len() + 1);
         // SAFETY: the conversion returns a C string.
-        Self::new(if text.is_ascii() { text.as_bytes() } else { unsafe { CStr::from_ptr(to_server(text)) }.to_bytes() })
+        Self::new(if is_same_on_server(text) {
+            text.as_bytes()
+        } else {
+            unsafe { CStr::from_ptr(to_server(text)) }.to_bytes()
+        })
     }
 
     pub fn jsonb(json: &str) -> Self {
