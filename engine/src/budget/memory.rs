@@ -31,16 +31,32 @@ fn record(change: isize) {
 /// resident beside later large arrays, which are mapped apart from the heap.
 pub fn release_slack(slack: usize) {
     static PEAK: AtomicIsize = AtomicIsize::new(0);
-    let (now, peak) = (in_use(), PEAK.load(Ordering::Relaxed));
-    let has_fallen = peak - now > slack as isize;
-    if has_fallen || now > peak {
-        PEAK.store(now, Ordering::Relaxed);
-    }
-    #[cfg(target_env = "gnu")]
-    if has_fallen {
+    if has_fallen(&PEAK, slack) {
         // SAFETY: it is thread-safe, and touches only free memory.
-        unsafe { libc::malloc_trim(0) };
+        #[cfg(target_env = "gnu")]
+        unsafe {
+            libc::malloc_trim(0)
+        };
     }
+}
+
+/// glibc leaves small freed blocks unmerged until a large one is asked for, and a million then make one long pause. So
+/// ask for one after each few megabytes.
+pub fn merge_freed_blocks() {
+    static PEAK: AtomicIsize = AtomicIsize::new(0);
+    if has_fallen(&PEAK, 2 << 20) {
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(8 << 10)));
+    }
+}
+
+/// Whether use is more than `bytes` below its peak since that was last so.
+fn has_fallen(peak: &AtomicIsize, bytes: usize) -> bool {
+    let (now, most) = (in_use(), peak.load(Ordering::Relaxed));
+    let has_fallen = most - now > bytes as isize;
+    if has_fallen || now > most {
+        peak.store(now, Ordering::Relaxed);
+    }
+    has_fallen
 }
 
 /// Asks for a large array to be in huge pages: otherwise its page faults cost more than filling it does.

@@ -132,6 +132,7 @@ impl<'a> Budget<'a> {
         if self.spent.get() > self.allowance || self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return Err(exhausted());
         }
+        memory::merge_freed_blocks();
         memory::release_slack((self.limits.memory / 8).max(4 << 20));
         self.reserve(0)
     }

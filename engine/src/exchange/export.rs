@@ -2,9 +2,7 @@
 //!
 //! They know variables only by number, so a comment gives the name and probabilities of each.
 
-use std::fmt::Write;
-
-use compact_str::{CompactString, format_compact};
+use std::fmt::{Display, Write};
 
 use super::{numbering, unknown};
 use crate::budget::Budget;
@@ -35,19 +33,18 @@ pub fn export(circuit: &Compiled, format: &str, budget: &Budget) -> Result<Strin
     let mut is_used = budget.filled(circuit.first() as usize + circuit.nodes.len(), false)?;
     circuit.nodes.items().as_flattened().iter().chain([&circuit.root]).for_each(|&id| is_used[id as usize] = true);
     let used = || (0..is_used.len() as Id).filter(|&id| is_used[id as usize]);
-    let mut body: Vec<CompactString> = Vec::new();
+    let mut body = Body::default();
     let header = match (format, &vtree) {
         ("vtree", Some(vtree)) => {
-            body = budget.collect(vtree.postorder(vtree.root).into_iter().map(|node| match vtree.is_leaf(node) {
-                true => format_compact!("L {} {}", place(vtree, node), numbers[node as usize]),
-                false => format_compact!(
-                    "I {} {} {}",
-                    place(vtree, node),
-                    place(vtree, vtree[node].left),
-                    place(vtree, vtree[node].right)
-                ),
-            }))?;
-            format!("vtree {}", body.len())
+            for node in vtree.postorder(vtree.root) {
+                budget.spend(64)?;
+                let (own, left, right) = (place(vtree, node), vtree[node].left, vtree[node].right);
+                match vtree.is_leaf(node) {
+                    true => body.line(format_args!("L {own} {}", numbers[node as usize]), []),
+                    false => body.line(format_args!("I {own} {} {}", place(vtree, left), place(vtree, right)), []),
+                }
+            }
+            format!("vtree {}", body.lines)
         }
         ("sdd", _) if vtree.is_some() || circuit.root <= TRUE => {
             let homes = vtree.as_ref().map(|vtree| circuit.homes(vtree, budget)).transpose()?.unwrap_or_default();
@@ -58,38 +55,35 @@ pub fn export(circuit: &Compiled, format: &str, budget: &Budget) -> Result<Strin
                 let elements = circuit.elements(id);
                 ids[id as usize] = own;
                 budget.spend(64 + 32 * elements.len())?;
-                let children: String =
-                    elements.as_flattened().iter().map(|&it| format!(" {}", ids[it as usize])).collect();
-                body.push(match id {
-                    FALSE | TRUE => format_compact!("{} {own}", ["F", "T"][id as usize]),
-                    _ if elements.is_empty() => format_compact!("L {own} {} {}", home(id), signed(id)),
-                    _ => format_compact!("D {own} {} {}{children}", home(id), elements.len()),
-                });
+                let children = elements.as_flattened().iter().map(|&it| ids[it as usize]);
+                match id {
+                    FALSE | TRUE => body.line(format_args!("{} {own}", ["F", "T"][id as usize]), []),
+                    _ if elements.is_empty() => body.line(format_args!("L {own} {} {}", home(id), signed(id)), []),
+                    _ => body.line(format_args!("D {own} {} {}", home(id), elements.len()), children),
+                }
             }
-            format!("sdd {}", body.len())
+            format!("sdd {}", body.lines)
         }
         ("nnf", _) => {
             let (mut places, mut edges) = (budget.filled(is_used.len(), 0)?, 0);
             for id in used() {
-                let (elements, start) = (circuit.elements(id), body.len());
+                let (elements, start) = (circuit.elements(id), body.lines);
                 budget.spend(64 + 32 * elements.len())?;
-                body.extend(
-                    elements.iter().map(|&[a, b]| format_compact!("A 2 {} {}", places[a as usize], places[b as usize])),
-                );
-                let terms: String = (start..body.len()).map(|place| format!(" {place}")).collect();
-                body.extend(match *elements {
-                    [] if id <= TRUE => Some(["O 0 0", "A 0"][id as usize].into()),
-                    [] => Some(format_compact!("L {}", signed(id))),
-                    [_] => None,
+                elements.iter().for_each(|element| body.line("A 2", element.map(|it| places[it as usize])));
+                let terms = start..body.lines;
+                match *elements {
+                    [] if id <= TRUE => body.line(["O 0 0", "A 0"][id as usize], []),
+                    [] => body.line(format_args!("L {}", signed(id)), []),
+                    [_] => {}
                     [[a, _], _] if circuit.is_decision(elements) => {
-                        Some(format_compact!("O {} 2{terms}", signed(a).abs()))
+                        body.line(format_args!("O {} 2", signed(a).abs()), terms)
                     }
-                    _ => Some(format_compact!("O 0 {}{terms}", elements.len())),
-                });
+                    _ => body.line(format_args!("O 0 {}", elements.len()), terms),
+                }
                 (places[id as usize], edges) =
-                    (body.len() - 1, edges + elements.len() * if elements.len() == 1 { 2 } else { 3 });
+                    (body.lines - 1, edges + elements.len() * if elements.len() == 1 { 2 } else { 3 });
             }
-            format!("nnf {} {edges} {}", body.len(), space.bits())
+            format!("nnf {} {edges} {}", body.lines, space.bits())
         }
         ("sdd" | "vtree", _) => {
             return Err(Error::argument(format!("this {} has no form {}", circuit.kind.name(), quoted(format)))
@@ -97,9 +91,28 @@ pub fn export(circuit: &Compiled, format: &str, budget: &Budget) -> Result<Strin
         }
         _ => return Err(unknown(format, "sdd, vtree and nnf")),
     };
-    for line in [header.into()].iter().chain(&body) {
+    let _ = writeln!(out, "{header}");
+    budget.reserve(body.text.len())?;
+    out.reserve_exact(body.text.len());
+    for line in body.text.split_inclusive('\n') {
         budget.spend(4)?;
-        out.extend([line, "\n"]);
+        out.push_str(line);
     }
     Ok(out)
+}
+
+/// The lines after a header, which has to count them.
+#[derive(Default)]
+struct Body {
+    text: String,
+    lines: usize,
+}
+
+impl Body {
+    fn line(&mut self, start: impl Display, children: impl IntoIterator<Item = usize>) {
+        let _ = write!(self.text, "{start}");
+        children.into_iter().for_each(|child| _ = write!(self.text, " {child}"));
+        self.text.push('\n');
+        self.lines += 1;
+    }
 }

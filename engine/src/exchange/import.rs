@@ -12,29 +12,42 @@ use crate::nnf::{Compiled, Kind, Space, Variable};
 use crate::sdd::{Element, FALSE, Id, TRUE, literal};
 use crate::vtree::{JOIN, Vtree};
 
-/// A file's header and the lines after it, which must be as many as it says.
-fn sections<'a>(text: &'a str, format: &'static str, budget: &Budget) -> Result<(Line<'a>, Vec<Line<'a>>)> {
-    let mut body = Vec::new();
-    for line in lines(text, format) {
-        budget.spend(8 + line.text.len())?;
-        budget.grow(&mut body, 1)?;
-        body.extend((!line.is_comment()).then_some(line));
+/// The lines after a file's header. Each pass reads them anew, as they would take several times the file's memory.
+fn nodes<'a>(text: &'a str, format: &'static str, budget: &Budget) -> impl Iterator<Item = Result<Line<'a>>> {
+    let mut is_past_header = false;
+    statements(text, format, budget).filter(move |line| line.is_err() || std::mem::replace(&mut is_past_header, true))
+}
+
+fn statements<'a>(text: &'a str, format: &'static str, budget: &Budget) -> impl Iterator<Item = Result<Line<'a>>> {
+    lines(text, format, budget).filter(|line| !line.as_ref().is_ok_and(Line::is_comment))
+}
+
+/// A file's header, and the number of nodes after it, which must be what it says.
+fn header<'a>(text: &'a str, format: &'static str, budget: &Budget) -> Result<(Line<'a>, usize)> {
+    let mut statements = statements(text, format, budget);
+    let empty = || Error::new(error::Kind::Syntax, format!("invalid {format} at line 1: the file is empty"));
+    let header = statements.next().ok_or_else(empty)??;
+    let count = statements.try_fold(0, |count, line| line.map(|_| count + 1))?;
+    if !header.words[0].eq_ignore_ascii_case(format) || header.number::<usize>(1)? != count || count == 0 {
+        return Err(header.error(format!("expected {format} and the number of nodes, which is {count}")));
     }
-    if body.is_empty() {
-        return Err(Error::new(error::Kind::Syntax, format!("invalid {format} at line 1: the file is empty")));
-    }
-    let header = body.remove(0);
-    if !header.words[0].eq_ignore_ascii_case(format) || header.number::<usize>(1)? != body.len() || body.is_empty() {
-        return Err(header.error(format!("expected {format} and the number of nodes, which is {}", body.len())));
-    }
-    Ok((header, body))
+    Ok((header, count))
+}
+
+/// The greatest variable in the literals of an SDD.
+fn last_variable(text: &str, budget: &Budget) -> Result<usize> {
+    nodes(text, "sdd", budget).try_fold(0, |last, line| {
+        let words = line?.words;
+        let literal = words[words.len() - 1].parse::<i32>().ok().filter(|_| words[0].eq_ignore_ascii_case("L"));
+        Ok(last.max(literal.map_or(0, |it| it.unsigned_abs() as usize)))
+    })
 }
 
 /// At least `count` bits' worth of variables, in order of their numbers.
 fn read_space(text: &str, format: &'static str, count: usize, budget: &Budget) -> Result<Space> {
     let mut notes = LargeMap::default();
-    for line in lines(text, format) {
-        budget.spend(8 + line.text.len())?;
+    for line in lines(text, format, budget) {
+        let line = line?;
         if line.words.len() <= 3 || line.words[..2] != ["c", "pg_lineage"] {
             continue;
         }
@@ -61,19 +74,20 @@ fn read_space(text: &str, format: &'static str, count: usize, budget: &Budget) -
 }
 
 fn read_vtree(text: &str, budget: &Budget) -> Result<Vtree> {
-    let (header, body) = sections(text, "vtree", budget)?;
-    let (mut children, mut postorder) = (LargeMap::default(), Vec::new());
-    for line in &body {
-        budget.spend(16)?;
+    let (header, count) = header(text, "vtree", budget)?;
+    let (mut children, mut postorder, mut root) = (LargeMap::default(), Vec::new(), 0);
+    for line in nodes(text, "vtree", budget) {
+        let line = line?;
         let node = match (line.words[0], line.words.len()) {
             ("L" | "l", 3) => Err(line.number::<std::num::NonZeroU32>(2)?.get() - 1),
             ("I" | "i", 4) => Ok([line.number::<u64>(2)?, line.number(3)?]),
             _ => return Err(line.error("expected L ID VARIABLE, or I ID LEFT RIGHT")),
         };
-        children.insert(line.number::<u64>(1)?, node);
+        root = line.number::<u64>(1)?;
+        children.insert(root, node);
     }
     let malformed = || header.error("this is not one tree with each of the variables 1 to n once");
-    let mut pending = vec![body[body.len() - 1].number::<u64>(1)?];
+    let mut pending = vec![root];
     while let Some(id) = pending.pop() {
         budget.spend(8)?;
         let node = children.remove(&id).ok_or_else(malformed)?;
@@ -81,28 +95,22 @@ fn read_vtree(text: &str, budget: &Budget) -> Result<Vtree> {
         pending.extend(node.into_iter().flatten());
     }
     postorder.reverse();
-    Vtree::from_postorder(&postorder, body.len().div_ceil(2))
-        .filter(|_| postorder.len() == body.len())
-        .ok_or_else(malformed)
+    Vtree::from_postorder(&postorder, count.div_ceil(2)).filter(|_| postorder.len() == count).ok_or_else(malformed)
 }
 
 pub fn import(text: &str, format: &str, vtree: Option<&str>, budget: &Budget) -> Result<Compiled> {
     let format = ["sdd", "nnf"].into_iter().find(|&it| it == format).ok_or_else(|| unknown(format, "sdd and nnf"))?;
-    let (vtree, (header, body)) =
-        (vtree.map(|text| read_vtree(text, budget)).transpose()?, sections(text, format, budget)?);
-    let literals = body
-        .iter()
-        .filter(|line| line.words[0].eq_ignore_ascii_case("L"))
-        .filter_map(|line| line.words.last()?.parse::<i32>().ok());
+    let (vtree, (header, _)) = (vtree.map(|text| read_vtree(text, budget)).transpose()?, header(text, format, budget)?);
     let count = match &vtree {
         Some(vtree) => vtree.variables(),
         None if format == "nnf" => header.number::<u32>(3)? as usize,
-        None => literals.map(|it| it.unsigned_abs() as usize).max().unwrap_or(0),
+        None => last_variable(text, budget)?,
     };
     budget.reserve(count.saturating_mul(128))?;
     let space = read_space(text, format, count, budget)?;
     let (mut arena, mut ids, mut root) = (Arena::new(space.bits()), LargeMap::<u64, Id>::default(), FALSE);
-    for (line, place) in body.iter().zip(0..) {
+    for (line, place) in nodes(text, format, budget).zip(0..) {
+        let line = line?;
         budget.spend(16 * line.words.len())?;
         let terminal = |place: usize| match line.number::<i64>(place)? {
             number if (1..=space.bits() as u64).contains(&number.unsigned_abs()) && line.words.len() == place + 1 => {

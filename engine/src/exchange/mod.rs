@@ -13,6 +13,7 @@ pub use import::import;
 use compact_str::CompactString;
 use smallvec::SmallVec;
 
+use crate::budget::Budget;
 use crate::error::{Error, Kind, Result, quoted};
 use crate::text::is_space;
 
@@ -21,7 +22,6 @@ fn unknown(format: &str, known: &str) -> Error {
 }
 
 /// One line of a file, as words.
-#[derive(Clone)]
 struct Line<'a> {
     format: &'static str,
     number: usize,
@@ -30,15 +30,20 @@ struct Line<'a> {
 }
 
 /// The lines that are not blank, whatever their ends.
-fn lines<'a>(text: &'a str, format: &'static str) -> impl Iterator<Item = Line<'a>> {
+fn lines<'a>(text: &'a str, format: &'static str, budget: &Budget) -> impl Iterator<Item = Result<Line<'a>>> {
     let split = text.split('\n').flat_map(|line| line.strip_suffix('\r').unwrap_or(line).split('\r'));
-    let line = move |(text, number): (&'a str, usize)| Line {
-        format,
-        number,
-        text,
-        words: text.split(is_space).filter(|it| !it.is_empty()).collect(),
+    let line = move |(text, number): (&'a str, usize)| {
+        let mut words = SmallVec::new();
+        // One line may be the whole file.
+        for word in text.split(is_space) {
+            budget.spend(4 + word.len())?;
+            if !word.is_empty() {
+                words.push(word);
+            }
+        }
+        Ok(Line { format, number, text, words })
     };
-    split.zip(1..).map(line).filter(|line| !line.words.is_empty())
+    split.zip(1..).map(line).filter(|line| !line.as_ref().is_ok_and(|line| line.words.is_empty()))
 }
 
 impl Line<'_> {

@@ -131,18 +131,25 @@ impl Space {
         what: &str,
         must_be_all: bool,
     ) -> Result<Vec<usize>> {
-        let mut left: FxHashMap<&str, Option<usize>> =
-            self.variables.iter().zip(0..).map(|(it, number)| (&*it.name, Some(number))).collect();
-        let mut number = |name: &str| match left.get_mut(name).map(Option::take) {
-            Some(Some(number)) => Ok(number),
-            Some(None) => Err(Error::argument(format!("{what} repeats the variable {}", quoted(name)))),
-            None => Err(Error::argument(format!("{what} has the variable {}, which this value lacks", quoted(name)))),
-        };
-        let numbers = names.into_iter().map(&mut number).collect::<Result<Vec<usize>>>()?;
-        match left.into_values().flatten().min().filter(|_| must_be_all) {
-            Some(missing) => {
-                Err(Error::argument(format!("{what} lacks the variable {}", quoted(&self.variables[missing].name))))
+        // Only the names go in a table, since they are mostly far fewer than the variables.
+        let names: Vec<&str> = names.into_iter().collect();
+        let (mut found, mut missing) = (FxHashMap::from_iter(names.iter().map(|&name| (name, None))), None);
+        for (number, variable) in self.variables.iter().enumerate() {
+            match found.get_mut(&*variable.name) {
+                Some(place) => *place = Some(number),
+                None => missing = missing.or(Some(variable)),
             }
+        }
+        let number = |name: &str| match found.remove(name) {
+            Some(Some(number)) => Ok(number),
+            Some(None) => {
+                Err(Error::argument(format!("{what} has the variable {}, which this value lacks", quoted(name))))
+            }
+            None => Err(Error::argument(format!("{what} repeats the variable {}", quoted(name)))),
+        };
+        let numbers = names.into_iter().map(number).collect::<Result<Vec<usize>>>()?;
+        match missing.filter(|_| must_be_all) {
+            Some(missing) => Err(Error::argument(format!("{what} lacks the variable {}", quoted(&missing.name)))),
             None => Ok(numbers),
         }
     }

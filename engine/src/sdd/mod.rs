@@ -56,8 +56,8 @@ pub struct Manager {
     vtree: Vtree,
     nodes: Vec<Node>,
     free: Vec<Id>,
-    /// The decisions at each vtree node.
-    lists: Vec<Vec<Id>>,
+    /// The decisions at each vtree node. A short list owns no memory, so that a million are dropped at once.
+    lists: Vec<SmallVec<[Id; 4]>>,
     unique: HashTable<Id>,
     computed: Vec<apply::Computed>,
     /// Nodes that may have no reference.
@@ -90,7 +90,7 @@ impl Manager {
         Ok(Self {
             nodes: budget.collect((0..literal(vtree.variables(), false)).map(terminal))?,
             free: Vec::new(),
-            lists: budget.filled(vtree.nodes.len(), Vec::new())?,
+            lists: budget.filled(vtree.nodes.len(), SmallVec::new())?,
             unique: HashTable::new(),
             computed: budget.filled(1 << 10, apply::Computed::default())?,
             suspects: Vec::new(),

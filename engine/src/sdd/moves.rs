@@ -66,7 +66,7 @@ impl Manager {
         let (sinking, rebuilt): (Vec<Id>, Vec<Id>) = self.lists[node as usize]
             .iter()
             .partition(|&&id| step != Move::Swap && self.elements(id).iter().all(is_in_middle));
-        let rising = if step == Move::Swap { Vec::new() } else { self.lists[inner as usize].clone() };
+        let rising = if step == Move::Swap { Vec::new() } else { self.lists[inner as usize].to_vec() };
         let leaves = if step == Move::Swap { self.vtree[node].last - self.vtree[node].first } else { 0 };
         budget.spend(32 + 4 * (sinking.len() + rising.len() + leaves as usize))?;
         let rehome = |this: &mut Self, ids: &[Id], home: u32| {

@@ -50,9 +50,10 @@ pub fn read(text: &str, budget: &Budget) -> Result<File> {
 
 fn read_lines(text: &str, budget: &Budget) -> Result<File> {
     let mut reader = Reader::default();
-    for line in lines(text, "DIMACS").take_while(|line| line.words[0] != "%") {
-        budget.spend(16 + line.text.len())?;
+    for line in lines(text, "DIMACS", budget) {
+        let line = line?;
         match line.words[0] {
+            "%" => break,
             "w" | "W" => reader.weights.read_one(&line, 1, budget)?,
             "p" | "P" if reader.header.is_none() => reader.header = Some(Header::read(&line)?),
             "p" | "P" => return Err(line.error(EXPECTED)),

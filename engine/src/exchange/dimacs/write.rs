@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use crate::answer::decode_plain;
 use crate::budget::Budget;
+use crate::collections::Lists;
 use crate::error::Result;
 use crate::exchange::numbering;
 use crate::formula::Lit;
@@ -18,8 +19,7 @@ pub fn to_dimacs(value: Lineage, budget: &Budget) -> Result<String> {
     let circuit = decoded.encode(&mut [], budget)?;
     let (count, root) = (circuit.variables.len(), circuit.root);
     let is_named = decoded.atoms.iter().all(|atom| atom.outcome.is_none());
-    let names: Vec<_> =
-        decoded.atoms.iter().filter(|_| is_named).map(|atom| String::from_utf8_lossy(atom.name)).collect();
+    let names = budget.collect(decoded.atoms.iter().filter(|_| is_named).map(|it| String::from_utf8_lossy(it.name)))?;
     let numbers =
         if is_named { numbering(names.iter().map(|name| &**name), 16 * count + 1024) } else { (1..=count).collect() };
     let mut variables = numbers.iter().copied().max().unwrap_or(0);
@@ -28,28 +28,28 @@ pub fn to_dimacs(value: Lineage, budget: &Budget) -> Result<String> {
         (if lit.is_variable() { numbers[lit.index()] } else { first_gate + lit.index() }) as i64
             * if lit.is_negated() { -1 } else { 1 }
     };
-    let (mut clauses, mut is_dnf): (Vec<Vec<i64>>, bool) = (Vec::new(), !root.is_gate() || root.is_negated());
+    let (mut clauses, mut is_dnf): (Lists<i64>, bool) = (Lists::default(), !root.is_gate() || root.is_negated());
     if !root.is_gate() {
-        clauses.extend((root != Lit::FALSE).then(|| root.is_variable().then(|| number(root)).into_iter().collect()));
+        if root != Lit::FALSE {
+            clauses.push(root.is_variable().then(|| number(root)));
+        }
     } else if circuit.is_flat() {
-        let dnf = circuit.clone().into_dnf(budget)?;
-        clauses = budget.collect(
-            dnf.clauses.iter().map(|clause| clause.iter().map(|lit| number(lit.negated_if(!is_dnf))).collect()),
-        )?;
+        clauses = circuit.clone().into_dnf(budget)?.clauses.map(|lit| number(lit.negated_if(!is_dnf)), budget)?;
     } else {
         (is_dnf, variables) = (false, variables + circuit.gates.len());
         for (gate, inputs) in circuit.gates.iter().enumerate().map(|(gate, inputs)| (number(Lit::gate(gate)), inputs)) {
             budget.spend(16 * inputs.len())?;
-            clauses.push(inputs.iter().map(|&input| -number(input)).chain([gate]).collect());
-            clauses.extend(inputs.iter().map(|&input| vec![-gate, number(input)]));
+            clauses.push(inputs.iter().map(|&input| -number(input)).chain([gate]));
+            inputs.iter().for_each(|&input| clauses.push([-gate, number(input)]));
         }
-        clauses.push(vec![number(root)]);
+        clauses.push([number(root)]);
     }
     let mut out = format!("p {} {variables} {}\n", if is_dnf { "dnf" } else { "cnf" }, clauses.len());
     // A number that no variable has must count for nothing.
     let mut weights =
         budget.collect((1..=variables).map(|it| if it < first_gate { ([0.5; 2], None) } else { ([1.0; 2], None) }))?;
     for (index, variable) in circuit.variables.iter().enumerate() {
+        budget.spend(4)?;
         weights[numbers[index] - 1] = ([variable.chance.yes, variable.chance.no].map(Wide::to_f64), names.get(index));
     }
     for (([yes, no], name), number) in weights.into_iter().zip(1..) {
@@ -59,7 +59,7 @@ pub fn to_dimacs(value: Lineage, budget: &Budget) -> Result<String> {
         }
         let _ = writeln!(out, "c p weight {number} {yes:?} 0\nc p weight -{number} {no:?} 0");
     }
-    for clause in clauses {
+    for clause in clauses.iter() {
         budget.spend(16 * clause.len())?;
         clause.iter().for_each(|number| _ = write!(out, "{number} "));
         out.push_str("0\n");

@@ -1,8 +1,7 @@
 //! The binary forms that clients and binary COPY exchange: CBOR, in flat arrays. docs/formats.md describes them.
 
+mod inline;
 mod steps;
-
-use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,17 +11,19 @@ use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
 use crate::serial;
+use inline::Text;
 
 const VERSION: u32 = 1;
 
-type Text<'a> = Cow<'a, str>;
+/// A name, an outcome and a probability.
+type Leaf<'a> = (Text<'a>, Option<Text<'a>>, f64);
 
 /// A lineage that has no compound atom.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Wire<'a> {
     version: u32,
-    atoms: Vec<(Text<'a>, Option<Text<'a>>, f64)>,
+    atoms: Vec<Leaf<'a>>,
     gates: Vec<u32>,
     root: u32,
 }
@@ -35,7 +36,7 @@ struct Header {
 /// Node 0 is true, and atoms are numbered from 1. Any compound atoms follow, and then the gates. An edge is twice its
 /// node, plus 1 if negated.
 struct Circuit<'a> {
-    atoms: Vec<(Text<'a>, Option<Text<'a>>, f64)>,
+    atoms: Vec<Leaf<'a>>,
     /// For each AND gate, the number of its inputs and then their edges.
     gates: Vec<u32>,
     root: u32,
@@ -43,7 +44,7 @@ struct Circuit<'a> {
 
 impl<'a> Circuit<'a> {
     fn of(value: &Decoded<'a>, budget: &Budget) -> Result<Self> {
-        let (text, plain) = (String::from_utf8_lossy, value.atoms.iter().filter(|atom| !atom.is_compound()));
+        let (text, plain) = (Text::lossy, value.atoms.iter().filter(|atom| !atom.is_compound()));
         let atoms = budget.collect(plain.map(|atom| (text(atom.name), atom.outcome.map(text), atom.p)))?;
         let mut last = [0, atoms.len() as u32];
         let nodes = budget.collect(value.atoms.iter().map(|atom| {

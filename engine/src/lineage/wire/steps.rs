@@ -1,10 +1,12 @@
 //! The binary form of a value that holds others: a flat list of steps, each of which takes its operands from a stack.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::super::random::{self, Constant, Nested, Node, RandomVariable, Term, Terms, Value};
 use super::super::{Builder, Lineage};
-use super::{Circuit, Text};
+use super::inline::{self, Text};
+use super::{Circuit, Leaf};
 use crate::budget::Budget;
 use crate::error::{Error, Kind, Result};
 use crate::graph::{Edge, Property, Way};
@@ -24,7 +26,7 @@ struct Document<'a> {
 #[serde(rename_all = "snake_case")]
 enum Step<'a> {
     /// How many lineages it takes, which are its nodes after the atoms; and then its atoms, gates and root.
-    Lineage(u32, Vec<(Text<'a>, Option<Text<'a>>, f64)>, Vec<u32>, u32),
+    Lineage(u32, #[serde(deserialize_with = "inline::read_list")] SmallVec<[Leaf<'a>; 1]>, Vec<u32>, u32),
     Compare(Text<'a>),
     Null,
     Number(String),
@@ -78,12 +80,12 @@ impl<'a> Writer<'a, '_> {
             if let Some(comparison) = atom.comparison()? {
                 self.variable(comparison.left)?;
                 self.variable(comparison.right)?;
-                self.push(Step::Compare(random::symbol_of(comparison.relation).into()))?;
+                self.push(Step::Compare(Text::Borrowed(random::symbol_of(comparison.relation))))?;
                 operands += 1;
             }
         }
         let Circuit { atoms, gates, root } = Circuit::of(&value, self.budget)?;
-        self.push(Step::Lineage(operands, atoms, gates, root))
+        self.push(Step::Lineage(operands, inline::list(atoms), gates, root))
     }
 
     fn variable(&mut self, x: RandomVariable<'a>) -> Result<()> {
@@ -137,7 +139,7 @@ impl<'a> Writer<'a, '_> {
     }
 }
 
-fn constant_step(value: Value) -> Step<'static> {
+fn constant_step<'a>(value: Value) -> Step<'a> {
     if let Value::Fraction { .. } = value {
         let (numerator, denominator) = value.to_rational().to_big().into_raw();
         return Step::Fraction(numerator.to_string(), denominator.to_string());
@@ -183,7 +185,12 @@ impl Stacks<'_> {
         let variable = match step {
             Step::Lineage(operands, atoms, gates, root) => {
                 let (operands, mut builder) = (take(&mut self.lineages, operands, malformed)?, Builder::default());
-                let root = Circuit { atoms, gates, root }.add_to(&mut builder, &operands, malformed, budget)?;
+                let root = Circuit { atoms: atoms.into_vec(), gates, root }.add_to(
+                    &mut builder,
+                    &operands,
+                    malformed,
+                    budget,
+                )?;
                 return builder.into_bytes(root, budget).map(|value| self.lineages.push(value));
             }
             Step::Compare(symbol) => {
