@@ -62,6 +62,9 @@ fn content(text: &str) -> Option<Content> {
         }
         _ if starts(&["<"]) => return of_markup(&head),
         _ if is_file_name(text) => Content::FileName,
+        _ if head.contains("\\n") && !head.contains(['\n', '\r', '"']) => {
+            Content::Other("one line, with \\n where its lines should end", "Write the constant as E'...'.")
+        }
         _ => return of_lines(&head),
     })
 }

@@ -106,6 +106,8 @@ fn doubtful_dimacs_is_refused() {
         ("p cnf 1 0;c weights 1 2;w 1 0.5", "line 3: the weight 0.5 contradicts the 1 of line 2"),
         ("network n {;}", "a network in BIF"),
         ("<?xml version='1.0'?>;<BIF>", "a network in XMLBIF"),
+        ("p cnf 2 1 -1 2 0", "clauses on the header's line"),
+        ("p cnf 2 1\\n1 2 0", "where its lines should end"),
         ("grids/50-12.cnf", "a file's name"),
     ] {
         assert_has(Problem::read(&lines.replace(';', "\n"), &Budget::default()).unwrap_err(), message);
@@ -253,6 +255,8 @@ fn doubtful_networks_are_refused() {
         (parents.clone() + "probability (c | a, b) { (x y z) 1, 0; }", "two ways"),
         (parents.clone() + "probability (c | a, b) { (x, (0, 1]) 1, 0; }", "\"b\" has no state \"(0, 1]\""),
         (parents.clone() + "probability (c | a, b) { (x) 1, 0; }", "one state for each parent"),
+        (parents.clone() + "probability (c | a, b) { (x, y\u{a0}z) 1, 0; }", "no state \"y\\u{a0}z\""),
+        ("variable a { type continuous; }".into(), "expected one type discrete, and found \"continuous\""),
         (parents.clone() + "probability (c | old age) {}", "\"old age\" is not declared"),
         (parents + &two("a, b", "t, f") + "probability (c | a, b) {}", "two ways"),
         (xml("<VARIABLE><NAME>&e;</NAME></VARIABLE>"), "\"&e;\" is no character"),

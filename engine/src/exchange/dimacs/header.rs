@@ -54,6 +54,11 @@ impl Header {
         if has_more && format == Format::Weighted {
             return Err(max_sat(line.number, "p wcnf with a top weight"));
         }
+        if line.places_from(4).skip(1).any(|place| line.words[place] == "0") {
+            return Err(line
+                .error("there are clauses on the header's line")
+                .with_hint("Check that the file's line ends were kept."));
+        }
         let shown = if has_more && format.is_projected() { Some(line.number(4)?) } else { None };
         Ok(Self { line: line.number, format, variables, clauses, shown })
     }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::names::Names;
-use super::source::Source;
+use super::source::{Source, revealed};
 use super::table::Table;
 use crate::error::{Result, quoted};
 use crate::network::{Network, Node, topological_order};
@@ -54,6 +54,14 @@ impl<'a> Assembly<'a> {
 
     pub fn name(&self, variable: usize) -> &str {
         &self.nodes[variable].name
+    }
+
+    /// For a hint.
+    pub fn some_states(&self, variable: usize) -> String {
+        const SHOWN: usize = 20;
+        let states = &self.nodes[variable].states;
+        let shown = states.iter().take(SHOWN).map(|state| revealed(state));
+        shown.chain((states.len() > SHOWN).then(|| "...".into())).collect::<Vec<_>>().join(", ")
     }
 
     /// An empty table for a variable that has none yet.

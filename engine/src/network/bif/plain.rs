@@ -3,7 +3,7 @@
 
 use super::assembly::{Assembly, Declaration};
 use super::names::{Labels, Mismatch, Names, ambiguous, family};
-use super::source::Source;
+use super::source::{Source, revealed};
 use super::states::readings;
 use super::table::{Fastest, push_probability};
 use super::tokens::{Token, Tokens, spelt};
@@ -19,7 +19,7 @@ pub fn read(source: &Source) -> Result<Network> {
             token if token.is("network") => {
                 tokens.until(b'{')?;
                 if tokens.statement()?.is_some() {
-                    return Err(tokens.error("expected property or }"));
+                    return Err(tokens.unexpected("property or }"));
                 }
             }
             token if token.is("variable") => declarations.push(variable(&mut tokens)?),
@@ -28,7 +28,7 @@ pub fn read(source: &Source) -> Result<Network> {
                 tokens.until(b'{')?;
                 tokens.skip_block()?;
             }
-            _ => return Err(tokens.error("expected network, variable or probability")),
+            _ => return Err(tokens.unexpected("network, variable or probability")),
         }
     }
     let mut assembly = Assembly::new(&declarations, source)?;
@@ -42,7 +42,7 @@ fn variable<'a>(tokens: &mut Tokens<'a>) -> Result<Declaration<&'a str>> {
     let (name, mut states) = (name.ok_or_else(|| tokens.error("expected one name before {"))?, None);
     while let Some(token) = tokens.statement()? {
         if !token.is("type") || !tokens.next()?.is("discrete") || states.is_some() {
-            return Err(tokens.error("expected type discrete, once"));
+            return Err(tokens.unexpected("one type discrete"));
         }
         states = Some(states_of(name, tokens)?);
     }
@@ -53,7 +53,7 @@ fn variable<'a>(tokens: &mut Tokens<'a>) -> Result<Declaration<&'a str>> {
 fn states_of<'a>(name: &str, tokens: &mut Tokens<'a>) -> Result<Vec<&'a str>> {
     tokens.expect(b'[')?;
     let count = if let Token::Word(word) = tokens.next()? { word.parse().ok() } else { None };
-    let count: usize = count.ok_or_else(|| tokens.error("expected the number of states"))?;
+    let count: usize = count.ok_or_else(|| tokens.unexpected("the number of states"))?;
     tokens.expect(b']')?;
     tokens.expect(b'{')?;
     let mut readings = readings(&tokens.until(b'}')?, count, tokens.source)?;
@@ -90,7 +90,9 @@ fn entries(mut tokens: Tokens, child: usize, parents: &[usize], block: usize, as
                 let index = labels.row(&mut tokens, &states)?.map_err(|mismatch| match mismatch {
                     Mismatch::Unknown(place, state) => {
                         let parent = assembly.name(parents[place]);
-                        table.error(at, format!("{} has no state {}", quoted(parent), quoted(state)))
+                        table
+                            .error(at, format!("{} has no state {}", quoted(parent), revealed(state)))
+                            .with_hint(format!("Its states are {}.", assembly.some_states(parents[place])))
                     }
                     Mismatch::Count => table.error(at, "a row needs one state for each parent"),
                     Mismatch::Ambiguous => ambiguous(table.error(at, "the states of a row can be read in two ways")),
@@ -103,7 +105,7 @@ fn entries(mut tokens: Tokens, child: usize, parents: &[usize], block: usize, as
                 table.checked_sum(numbers(&mut tokens, &mut row)?.iter(), at)?;
                 default = Some(std::mem::take(&mut row));
             }
-            _ => return Err(tokens.error("expected table, default, a row or }")),
+            _ => return Err(tokens.unexpected("table, default, a row or }")),
         }
     }
     let mut next = 0;

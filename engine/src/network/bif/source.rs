@@ -1,7 +1,7 @@
 //! A file's text, and errors that say where in it they are.
 
 use crate::budget::Budget;
-use crate::error::{Error, Kind, Result};
+use crate::error::{Error, Kind, Result, quoted};
 
 /// The bytes that are searched between two checks of the budget.
 const STRIDE: usize = 1 << 16;
@@ -53,4 +53,10 @@ impl Source<'_> {
         }
         Err(self.error(start, format!("this {what} never ends")))
     }
+}
+
+/// Quoted, with an escape for each character that could not be seen, such as a no-break space or a combining accent.
+pub fn revealed(text: &str) -> String {
+    let shown = |c: char| if c.is_ascii_graphic() { c.to_string() } else { c.escape_debug().to_string() };
+    quoted(text.chars().take(256).map(shown).collect::<String>())
 }

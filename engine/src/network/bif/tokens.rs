@@ -1,6 +1,6 @@
 //! The words and marks of plain BIF.
 
-use super::source::Source;
+use super::source::{Source, revealed};
 use crate::error::{Error, Result};
 use crate::text::is_space;
 
@@ -123,7 +123,13 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn expected(&self, mark: u8) -> Error {
-        self.error(format!("expected {}", char::from(mark)))
+        self.unexpected(char::from(mark))
+    }
+
+    /// The last token is not what is `wanted`.
+    pub fn unexpected(&self, wanted: impl std::fmt::Display) -> Error {
+        let found = self.source.text.get(self.start..self.end).filter(|it| !it.is_empty());
+        self.error(format!("expected {wanted}, and found {}", found.map_or("the end".into(), revealed)))
     }
 
     /// The tokens before a mark, with no brace among them.
