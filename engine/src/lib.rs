@@ -9,6 +9,7 @@ pub mod compilers;
 pub mod error;
 pub mod exact;
 pub mod exchange;
+pub mod factors;
 mod formats;
 pub mod formula;
 pub mod graph;
