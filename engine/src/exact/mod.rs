@@ -7,6 +7,7 @@ mod direct;
 mod eliminate;
 mod search;
 mod sweep;
+mod tabular;
 mod unions;
 
 pub use direct::{Direct, Pair};
@@ -17,7 +18,7 @@ pub use unions::solve_union;
 
 use crate::budget::Budget;
 use crate::error::{Result, impossible_evidence};
-use crate::formula::{Circuit, Formula, Lit};
+use crate::formula::{Circuit, Formula, Gates, Lit, Variable};
 use crate::lineage::{Builder, Lineage, encode};
 use crate::number::{Chance, Wide};
 
@@ -72,7 +73,10 @@ impl Exact {
         let mut builder = Builder::default();
         let inputs = [builder.add(value, budget)?, builder.add(evidence, budget)?];
         let (both, has_choices) = (builder.and(inputs), builder.over_events().is_none());
-        let joint = self.chance(builder.finish(both, budget)?, |chance| chance.yes, budget)?.yes;
+        let joint = match Self::weigh_tables(&builder, both, budget)? {
+            Some(joint) => joint,
+            None => self.chance(builder.finish(both, budget)?, |chance| chance.yes, budget)?.yes,
+        };
         drop(builder);
         let marginal = if has_choices {
             self.weigh_beside(evidence, value, budget)?
@@ -80,6 +84,14 @@ impl Exact {
             self.weigh_evidence(evidence, budget)?
         };
         if marginal.is_zero() { Err(impossible_evidence()) } else { Ok((joint / marginal).to_f64().min(1.0)) }
+    }
+
+    /// The probability of what `builder` holds, if that is a circuit of tables, which need not be made canonical.
+    fn weigh_tables(builder: &Builder, root: Lit, budget: &Budget) -> Result<Option<Wide>> {
+        let is_dense = |(gates, events, _): &(&Gates, usize, _)| tabular::is_dense(*events, gates.items().len());
+        let Some((gates, events, p)) = builder.over_events().filter(is_dense) else { return Ok(None) };
+        let variables = budget.collect((0..events).map(|event| Variable::new(Chance::new(p(event)))))?;
+        tabular::probability(&Circuit { variables, gates: gates.map(|&lit| lit, budget)?, root }, budget)
     }
 
     /// A choice is the same variable in both, so the evidence has to see the outcomes that only the value mentions.
@@ -140,6 +152,9 @@ impl Exact {
         }
         if !self.is_small() {
             self.direct = Direct::default();
+        }
+        if let Some(chance) = tabular::chance(&self.circuit, budget)? {
+            return Ok(chance);
         }
         let solve = |range, circuit: &mut Circuit| {
             Solver::new(range, budget).solve_unless(Formula::Circuit(std::mem::take(circuit)), substitute, budget)
