@@ -45,8 +45,10 @@ pub const READERS: [(&str, Reader); 13] = [
     }),
     ("BIF", |input, budget| {
         let network = network::read(&text(input), budget)?;
-        for states in network.lineages(budget)? {
-            let total = states.iter().map(|state| probability(state, budget)).sum::<Result<f64>>()?;
+        let lineages = network.lineages(&Vec::from_iter(0..network.nodes.len()), budget)?;
+        for (number, node) in network.nodes.iter().enumerate() {
+            let prior = |state| probability(&lineages.get(number, state, budget)?, budget);
+            let total = (0..node.states.len()).map(prior).sum::<Result<f64>>()?;
             assert!((total - 1.0).abs() < 1e-9, "a variable's states sum to {total}");
         }
         check_lineage(&network.joint(budget)?, budget)

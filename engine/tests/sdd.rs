@@ -234,14 +234,16 @@ fn a_network_has_the_distribution_of_its_tables() {
             bif += "}\n";
         }
         let network = lineage_engine::network::read(&bif, &budget).unwrap();
-        let (lineages, sdd) =
-            (network.lineages(&budget).unwrap(), compile(&network.joint(&budget).unwrap(), SddOptions::default()));
+        let (lineages, sdd) = (
+            network.lineages(&[1, 4], &budget).unwrap(),
+            compile(&network.joint(&budget).unwrap(), SddOptions::default()),
+        );
         let (seen, _) = joint.choose_weighted(&mut random, |it| it.1).unwrap();
         let mass = |nodes: &[usize]| {
             joint.iter().filter(|it| nodes.iter().all(|&node| it.0[node] == seen[node])).map(|it| it.1).sum::<f64>()
         };
-        let posterior =
-            Exact::default().conditional(Lineage(&lineages[1][seen[1]]), Lineage(&lineages[4][seen[4]]), &budget);
+        let [value, evidence] = [1, 4].map(|node| lineages.get(node, seen[node], &budget).unwrap());
+        let posterior = Exact::default().conditional(Lineage(&value), Lineage(&evidence), &budget);
         assert_close(posterior.unwrap(), mass(&[1, 4]) / mass(&[4]), &bif);
         let pinned = json!({"n3": {format!("s{}", seen[3]): 1.0 / sizes[3] as f64}});
         let bytes = sdd.to_bytes(&budget).unwrap();

@@ -1,4 +1,4 @@
-//! The type `compiled_lineage`, its compilers, and Bayesian networks.
+//! The type `compiled_lineage`, and its compilers.
 
 use std::ffi::CStr;
 
@@ -78,21 +78,6 @@ fn compile_sdd(
     let options =
         SddOptions { vtree: vtree.map(|it| it.0), constrained: &constrained, minimise: required(minimize, "minimize") };
     stored(|budget| compilers::to_sdd(Source::new(or_false(value), budget)?, options, budget))
-}
-
-#[pg_extern(sql = false)]
-fn bayes_net(bif: Text<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    let (network, lineages) = compute(|budget| {
-        let network = network::read(bif.0, budget)?;
-        let lineages = network.lineages(budget)?;
-        Ok((network, lineages))
-    });
-    let columns = Columns::of(fcinfo);
-    SetOfIterator::new(network.nodes.into_iter().zip(lineages).flat_map(move |(node, lineages)| {
-        node.states.into_iter().zip(lineages).map(move |(state, lineage)| {
-            columns.row([Varlena::text(&node.name), Varlena::text(&state), Varlena::new(&lineage)].map(|it| Some(it.0)))
-        })
-    }))
 }
 
 #[pg_extern(sql = false)]

@@ -9,6 +9,7 @@ mod construct;
 mod graphs;
 mod growth;
 mod inspect;
+mod networks;
 mod questions;
 mod random;
 mod recursion;

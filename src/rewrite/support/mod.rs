@@ -2,6 +2,7 @@
 
 mod fusion;
 mod growth;
+mod networks;
 mod sharing;
 mod stray;
 mod streaming;
