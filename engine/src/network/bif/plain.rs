@@ -6,7 +6,7 @@ use super::names::{Labels, Mismatch, Names, ambiguous, family};
 use super::source::{Source, revealed};
 use super::states::readings;
 use super::table::{Fastest, push_probability};
-use super::tokens::{Token, Tokens, spelt};
+use super::tokens::{Token, Tokens, spelt, without_separators};
 use crate::error::{Result, quoted};
 use crate::network::Network;
 
@@ -38,7 +38,7 @@ pub fn read(source: &Source) -> Result<Network> {
 
 fn variable<'a>(tokens: &mut Tokens<'a>) -> Result<Declaration<&'a str>> {
     let at = tokens.start;
-    let name = spelt(&tokens.until(b'{')?, tokens.source.text);
+    let name = spelt(without_separators(&tokens.until(b'{')?), tokens.source.text);
     let (name, mut states) = (name.ok_or_else(|| tokens.error("expected one name before {"))?, None);
     while let Some(token) = tokens.statement()? {
         if !token.is("type") || !tokens.next()?.is("discrete") || states.is_some() {
@@ -52,9 +52,11 @@ fn variable<'a>(tokens: &mut Tokens<'a>) -> Result<Declaration<&'a str>> {
 /// `[ 2 ] { yes, no }`
 fn states_of<'a>(name: &str, tokens: &mut Tokens<'a>) -> Result<Vec<&'a str>> {
     tokens.expect(b'[')?;
-    let count = if let Token::Word(word) = tokens.next()? { word.parse().ok() } else { None };
+    let count = if let Token::Word(word) = tokens.next_but_separators()? { word.parse().ok() } else { None };
     let count: usize = count.ok_or_else(|| tokens.unexpected("the number of states"))?;
-    tokens.expect(b']')?;
+    if tokens.next_but_separators()? != Token::Mark(b']') {
+        return Err(tokens.expected(b']'));
+    }
     tokens.expect(b'{')?;
     let mut readings = readings(&tokens.until(b'}')?, count, tokens.source)?;
     let problem = match readings.len() {

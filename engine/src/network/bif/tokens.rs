@@ -192,3 +192,10 @@ pub fn spelt<'a>(tokens: &[Placed<'a>], text: &'a str) -> Option<&'a str> {
     let is_broken = phrase.starts_with('"') || phrase.contains(['\n', '\r']) || phrase.contains("/*");
     (!is_broken).then_some(phrase)
 }
+
+/// Without the commas and bars at either end.
+pub fn without_separators<'t, 'a>(tokens: &'t [Placed<'a>]) -> &'t [Placed<'a>] {
+    let is_in_name = |it: &Placed| !it.token.is_separator();
+    let ends = tokens.iter().position(is_in_name).zip(tokens.iter().rposition(is_in_name));
+    ends.map_or(&[], |(first, last)| &tokens[first..=last])
+}
