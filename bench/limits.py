@@ -18,6 +18,8 @@ LARGE = f"""CREATE TABLE large AS SELECT l, l::text AS text, lineage_to_dimacs(l
     (SELECT jsonb_object_agg(name, 0.5) FROM lineage_events(l) WHERE name < 'a(11') AS weights
     FROM (SELECT lineage_or({SHAPES["chain"][0].format(n=500_000)}) FROM generate_series(1, 500000) i) t (l),
     compile_obdd(l) c"""
+# An aggregate would copy the result, which is the server's work and cannot be interrupted.
+COMPUTE = "SELECT FROM (SELECT {call} FROM {table} OFFSET 0) t (result) WHERE result IS NULL"
 TIMEOUTS = [10, 50, 100, 200, 350, 600, 1000]
 LINEAR = [
     *("l::text", "text::lineage", "lineage_send(l)", "l & ~l", "reweight(l, weights)", "lineage_events(l)", "conf(l)"),
@@ -45,7 +47,7 @@ ON_GRAPH = {
     "a recursion's last row": f"{REACHED} SELECT conf() FROM reached WHERE a = 500001",
     "all its rows": f"{REACHED} SELECT sum(p) FROM (SELECT conf() FROM reached GROUP BY a) t (p)",
     **{
-        call: f"SELECT count(result) FROM (SELECT {call} FROM graph OFFSET 0) t (result)"
+        call: COMPUTE.format(call=call, table="graph")
         for call in ("conf(path)", "path::text", "text::lineage", "lineage_send(path)", "expected(parts)")
     },
 }
@@ -91,8 +93,7 @@ def large(connection: Connection) -> None:
     heading("On a chain of 500,000 events", "call", "worst delay past statement_timeout, ms")
     rows(connection, LARGE)
     for call in LINEAR:
-        query = f"SELECT count(result) FROM (SELECT {call} FROM large OFFSET 0) t (result)"
-        row(call, delay(connection, query, TIMEOUTS))
+        row(call, delay(connection, COMPUTE.format(call=call, table="large"), TIMEOUTS))
     heading("On a path of 500,000 edges", "call", "worst delay past statement_timeout, ms")
     rows(connection, GRAPH)
     for name, query in ON_GRAPH.items():
