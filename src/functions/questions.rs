@@ -133,10 +133,9 @@ fn influence_rows((space, influences): (Space, Vec<Influence>), columns: Columns
     }))
 }
 
-fn shapley_rows(circuit: Compiled, columns: Columns) -> SetOfIterator<'static, Varlena> {
-    let values = compute(|budget| circuit.shapley(budget));
+fn shapley_rows((space, values): (Space, Vec<f64>), columns: Columns) -> SetOfIterator<'static, Varlena> {
     SetOfIterator::new(
-        atom_rows(circuit.space).zip(values).map(move |([name, ..], value)| columns.row([name, value.into_datum()])),
+        atom_rows(space).zip(values).map(move |([name, ..], value)| columns.row([name, value.into_datum()])),
     )
 }
 
@@ -153,10 +152,11 @@ fn compiled_influence(circuit: Circuit<'_>, fcinfo: FunctionCallInfo) -> SetOfIt
 
 #[pg_extern(sql = false)]
 fn shapley(value: Value<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    shapley_rows(compute(|budget| compilers::any_circuit(value.0, budget)), Columns::of(fcinfo))
+    shapley_rows(compute(|budget| compilers::shapley(value.0, budget)), Columns::of(fcinfo))
 }
 
 #[pg_extern(sql = false)]
 fn compiled_shapley(circuit: Circuit<'_>, fcinfo: FunctionCallInfo) -> SetOfIterator<'static, Varlena> {
-    shapley_rows(ask(circuit, |circuit, _| Ok(circuit)), Columns::of(fcinfo))
+    let values = ask(circuit, |circuit, budget| circuit.shapley(budget).map(|all| (circuit.space, all)));
+    shapley_rows(values, Columns::of(fcinfo))
 }

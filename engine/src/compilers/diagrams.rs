@@ -2,7 +2,7 @@
 
 use super::arena::{Arena, Sketch};
 use super::sdd::search_effort;
-use super::{Source, bottom_up, race, trace, vtrees};
+use super::{Source, bottom_up, compile_recording, race, trace, vtrees};
 use crate::budget::Budget;
 use crate::collections::LargeMap;
 use crate::error::Result;
@@ -58,20 +58,28 @@ fn export(manager: &Manager, root: Id, source: &Source, kind: Kind, budget: &Bud
     arena.finish(kind, source.space.clone(), Some(manager.vtree()).filter(|_| kind == Kind::Obdd), root, budget)
 }
 
-/// A search copies its formula at each node, which is slow on a long one. An OBDD is a decision-DNNF too, so the two race.
+#[derive(Clone, Copy)]
+enum Route<'a> {
+    Recording,
+    Search(&'a [u32]),
+    Obdd(&'a [u32]),
+}
+
+/// The exact engine's own plan races with a search in a fixed order, and with an OBDD, which is a decision-DNNF too.
 pub fn to_ddnnf(source: Source, budget: &Budget) -> Result<Compiled> {
     if let Some(ddnnf) = source.swept(Kind::Ddnnf, budget)? {
         return Ok(ddnnf);
     }
     let orders = orders(&source, budget)?;
-    let candidates: Vec<(&Vec<u32>, bool)> =
-        orders.iter().flat_map(|order| [(order, true), (order, false)]).take(6).collect();
-    let compile = |&(order, by_search): &(&Vec<u32>, bool), budget: &Budget| {
-        if by_search {
-            return trace(&source, order, budget);
+    let ordered = orders.iter().flat_map(|order| [Route::Search(order), Route::Obdd(order)]).take(6);
+    let candidates: Vec<Route> = std::iter::once(Route::Recording).chain(ordered).collect();
+    let compile = |&route: &Route, budget: &Budget| match route {
+        Route::Recording => compile_recording(&source, budget),
+        Route::Search(order) => trace(&source, order, budget),
+        Route::Obdd(order) => {
+            let (manager, root) = in_order(&source, order, budget)?;
+            export(&manager, root, &source, Kind::Ddnnf, budget)
         }
-        let (manager, root) = in_order(&source, order, budget)?;
-        export(&manager, root, &source, Kind::Ddnnf, budget)
     };
     race(&candidates, source.size(), compile, Compiled::size, budget)
 }

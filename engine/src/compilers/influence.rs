@@ -1,19 +1,22 @@
-//! How much each variable of a lineage matters: from a circuit, or for a lineage with comparisons or graphs whose
-//! circuit would cost more, from its exact probability under each value of each variable.
+//! How much each variable of a lineage matters. For a plain one that comes from the exact engine's plan. With comparisons
+//! or graphs it comes from a circuit, or if that would cost more, from the probability under each value of each variable.
 
-use super::{SddOptions, Source, to_sdd};
+use super::{SddOptions, Source, slopes, to_sdd};
 use crate::answer::{self, atoms_of};
 use crate::budget::Budget;
 use crate::error::{Kind as ErrorKind, Result};
-use crate::exact::Exact;
+use crate::exact::{Exact, Methods, Recording, Sides, Style};
 use crate::formula::{Gates, Lit};
 use crate::lineage::random::rebuild;
 use crate::lineage::{Atom, Builder, Decoded, Distribution, Lineage};
-use crate::nnf::{Compiled, Influence, Kind, Space};
-use crate::number::{Chance, Wide};
+use crate::nnf::{Compiled, Influence, Kind, Space, shapley_points, shapley_values};
+use crate::number::{Chance, Lanes, Wide};
+
+/// Up to this many table entries, eight lanes of each stay in the cache.
+const FEW_ENTRIES: usize = 1 << 19;
 
 /// For a question that any circuit answers, the one that is quickest to make.
-pub fn any_circuit(value: Lineage, budget: &Budget) -> Result<Compiled> {
+fn any_circuit(value: Lineage, budget: &Budget) -> Result<Compiled> {
     let source = Source::new(value, budget)?;
     source.swept(Kind::Ddnnf, budget)?.map_or_else(|| to_sdd(source, SddOptions::default(), budget), Ok)
 }
@@ -25,7 +28,10 @@ pub fn influence(value: Lineage, budget: &Budget) -> Result<(Space, Vec<Influenc
         circuit.influence(budget).map(|influences| (circuit.space, influences))
     };
     if !value.is_compound() {
-        return by_circuit(budget);
+        return match by_plan(value, budget) {
+            Err(error) if error.kind() == ErrorKind::Memory => by_circuit(budget),
+            result => result,
+        };
     }
     let mut names = Builder::default();
     let atoms = atoms_of(value.into(), &mut names, budget)?;
@@ -43,6 +49,56 @@ pub fn influence(value: Lineage, budget: &Budget) -> Result<(Space, Vec<Influenc
         }
         allowance = allowance.saturating_mul(4);
     }
+}
+
+fn by_plan(value: Lineage, budget: &Budget) -> Result<(Space, Vec<Influence>)> {
+    let decoded = value.decode(budget)?;
+    let (space, order) = Space::of_lineage(&decoded, budget)?;
+    let by_circuit = |allowance: u64| {
+        let mut influences = match budget.attempt(allowance, |budget| any_circuit(value, budget)?.influence(budget)) {
+            Err(error) if error.kind() == ErrorKind::Memory => None,
+            outcome => outcome?,
+        };
+        if let Some(stored) = &mut influences {
+            order.iter().zip(stored.clone()).for_each(|(&atom, influence)| stored[atom as usize] = influence);
+        }
+        Ok(influences)
+    };
+    let influences = slopes::influences(&decoded, &by_circuit, budget)?;
+    Ok((space, budget.collect(order.iter().map(|&atom| influences[atom as usize]))?))
+}
+
+/// The events of `value`, and the Shapley value of each.
+pub fn shapley(value: Lineage, budget: &Budget) -> Result<(Space, Vec<f64>)> {
+    if !value.is_compound() {
+        match shapley_by_plan(&value.decode(budget)?, budget) {
+            Err(error) if error.kind() == ErrorKind::Memory => {}
+            result => return result,
+        }
+    }
+    let circuit = any_circuit(value, budget)?;
+    circuit.shapley(budget).map(|values| (circuit.space, values))
+}
+
+fn shapley_by_plan(value: &Decoded, budget: &Budget) -> Result<(Space, Vec<f64>)> {
+    let (space, order) = Space::of_lineage(value, budget)?;
+    space.check_only_events()?;
+    let style = Style::new(Methods::All, slopes::ENTRY_COST * shapley_points(order.len()) as f64);
+    let recording = Recording::new(value.encode(&mut [], budget)?, style, budget)?;
+    let values = match recording.entries() + recording.steps().len() <= FEW_ENTRIES {
+        true => integrate::<8>(&recording, order.len(), budget)?,
+        false => integrate::<2>(&recording, order.len(), budget)?,
+    };
+    Ok((space, budget.collect(order.iter().map(|&atom| values[atom as usize]))?))
+}
+
+fn integrate<const N: usize>(recording: &Recording, events: usize, budget: &Budget) -> Result<Vec<f64>> {
+    let gradients = |t: [f64; N]| {
+        let chance = Sides { yes: Lanes(t), no: Lanes(t.map(|t| 1.0 - t)) };
+        let slopes = recording.differentiate(std::iter::repeat_n(chance, events), budget)?.slopes;
+        Ok(slopes.into_iter().map(|lanes| lanes.0).collect())
+    };
+    shapley_values(events, gradients, budget)
 }
 
 fn by_cases(value: Lineage, whole: Chance, atoms: Vec<Atom>, budget: &Budget) -> Result<(Space, Vec<Influence>)> {

@@ -5,6 +5,7 @@ pub mod branching;
 mod cache;
 mod direct;
 mod eliminate;
+mod recording;
 mod search;
 mod sweep;
 mod tabular;
@@ -12,6 +13,7 @@ mod unions;
 
 pub use direct::{Direct, Pair};
 pub use eliminate::{Plan, Range, Tables, UNDERFLOW};
+pub use recording::{Derivatives, Methods, Recording, Sides, Style};
 pub use search::{Outlook, Solver, Substitute};
 pub use sweep::sweep;
 pub use unions::solve_union;

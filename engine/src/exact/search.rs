@@ -17,30 +17,30 @@ use crate::simplify::{DTree, Leaf, Place, group_twins, simplify};
 use crate::treewidth::Constraints;
 
 /// Costs are in table entries. Below this one, elimination is not worth a second thought.
-const CHEAP: f64 = 30_000.0;
+pub(super) const CHEAP: f64 = 30_000.0;
 
 /// What simplifying and planning cost for each literal.
-const LITERAL_COST: f64 = 60.0;
+pub(super) const LITERAL_COST: f64 = 60.0;
 
 /// Branching is tried where elimination would cost this many times what trying does.
-const LOOK_AHEAD: f64 = 4.0;
+pub(super) const LOOK_AHEAD: f64 = 4.0;
 
 /// A branch is taken even if its parts cost this much more than the whole, because branching on them will gain again.
-const TOLERANCE: f64 = 1.3;
+pub(super) const TOLERANCE: f64 = 1.3;
 
 /// A circuit of this size is looked at as a safe union before it is planned, since planning a wide one costs far more.
 /// The union may then cost this much for each literal.
-const LARGE_CIRCUIT: usize = 1024;
-const UNION_COST: f64 = 4096.0;
+pub(super) const LARGE_CIRCUIT: usize = 1024;
+pub(super) const UNION_COST: f64 = 4096.0;
 
 /// The least work that is worth handing to another thread, and the deepest that this is done (by recursion).
 const PARALLEL_COST: f64 = 1e6;
 const PARALLEL_DEPTH: usize = 24;
 
 /// How many heuristics a decomposition may get: before any branching, in a residual, and just before it is used.
-const FIRST_TRIES: usize = 8;
-const RESIDUAL_TRIES: usize = 2;
-const FINAL_TRIES: usize = 64;
+pub(super) const FIRST_TRIES: usize = 8;
+pub(super) const RESIDUAL_TRIES: usize = 2;
+pub(super) const FINAL_TRIES: usize = 64;
 
 pub struct Solver {
     cache: Cache,
@@ -310,7 +310,7 @@ impl Solver {
 }
 
 /// What it costs to simplify and plan a formula of `size` literals.
-fn overhead(size: usize) -> f64 {
+pub(super) fn overhead(size: usize) -> f64 {
     LITERAL_COST * size as f64 + CHEAP
 }
 
@@ -338,21 +338,24 @@ fn solve_regular(formula: &Formula, cost: f64, budget: &Budget) -> Result<Option
 
 /// Sweeps with a small share of `cost`, which is that of the alternative.
 fn sweep_in_any_order(dnf: &Dnf, cost: f64, budget: &Budget) -> Result<Option<Chance>> {
-    let most = 4.0 * dnf.clauses.items().len() as f64 + 2000.0 * dnf.variables.len() as f64;
     for order in [order::by_peeling, order::by_affinity] {
-        if let Some(chance) = sweep(dnf, &order(dnf, budget)?, (cost / 2000.0).min(most) as usize, budget)? {
+        if let Some(chance) = sweep(dnf, &order(dnf, budget)?, sweep_allowance(dnf, cost), budget)? {
             return Ok(Some(chance));
         }
     }
     Ok(None)
 }
 
+pub(super) fn sweep_allowance(dnf: &Dnf, cost: f64) -> usize {
+    (cost / 2000.0).min(4.0 * dnf.clauses.items().len() as f64 + 2000.0 * dnf.variables.len() as f64) as usize
+}
+
 /// Whether a DNF has so many clauses for its variables that it is likely to come from an inequality or a product.
-fn is_dense(dnf: &Dnf, key: u128) -> bool {
+pub(super) fn is_dense(dnf: &Dnf, key: u128) -> bool {
     dnf.clauses.len() >= 8 * dnf.variables.len() && (key == 0 || dnf.clauses.len() >= 4096)
 }
 
 /// Whether a search has branched on the way to this formula.
-fn is_residual(formula: &Formula) -> bool {
+pub(super) fn is_residual(formula: &Formula) -> bool {
     formula.variables().iter().any(|variable| variable.depth != Variable::UNRANKED)
 }

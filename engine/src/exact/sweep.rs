@@ -10,7 +10,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::budget::Budget;
 use crate::collections::LargeMap;
 use crate::error::Result;
-use crate::formula::{Dnf, Gates, Lit};
+use crate::formula::{Dnf, Gates, Lit, Tape};
 use crate::number::{Chance, Wide};
 
 const FALSE: u32 = 0;
@@ -55,6 +55,52 @@ pub fn sweep(dnf: &Dnf, order: &[u32], mut steps: usize, budget: &Budget) -> Res
         std::mem::swap(&mut states, &mut next);
     }
     Ok(Some(result))
+}
+
+/// The same sweep as steps of a tape: a decision for each set of live nodes.
+pub(super) fn record_sweep(
+    dnf: &Dnf,
+    order: &[u32],
+    mut steps: usize,
+    tape: &mut Tape,
+    budget: &Budget,
+) -> Result<Option<Lit>> {
+    let Some((nodes, root)) = build(dnf, order, steps, budget)? else { return Ok(None) };
+    // Each decision's variable and its two children. Here a gate is a later decision.
+    let mut decisions: Vec<(u32, [Lit; 2])> = Vec::new();
+    let (mut states, mut next): (Vec<State>, _) = (vec![smallvec![root]], Vec::new());
+    let mut numbers = FxHashMap::default();
+    for (place, &variable) in order.iter().enumerate() {
+        let first = decisions.len() + states.len();
+        budget.grow(&mut decisions, states.len())?;
+        for state in states.drain(..) {
+            budget.spend(16 * state.len())?;
+            steps = steps.saturating_sub(state.len());
+            let children = [Lit::variable(place), !Lit::variable(place)].map(|lit| {
+                let after = advance(&nodes, &state, lit);
+                match after.first() {
+                    None => Lit::FALSE,
+                    Some(&TRUE) => Lit::TRUE,
+                    Some(_) => *numbers.entry(after).or_insert_with_key(|after| {
+                        next.push(after.clone());
+                        Lit::gate(first + next.len() - 1)
+                    }),
+                }
+            });
+            decisions.push((variable, children));
+        }
+        if steps == 0 || next.len() > MAX_STATES {
+            return Ok(None);
+        }
+        numbers.clear();
+        std::mem::swap(&mut states, &mut next);
+    }
+    let mut recorded = budget.filled(decisions.len(), Lit::FALSE)?;
+    for (index, &(variable, children)) in decisions.iter().enumerate().rev() {
+        let [high, low] = children.map(|child| child.mapped(&[], &recorded));
+        recorded[index] = tape.select(dnf.variables[variable as usize].step, high, low, budget)?;
+    }
+    Ok(Some(recorded[0]))
 }
 
 fn advance(nodes: &[Node], state: &[u32], lit: Lit) -> State {

@@ -4,11 +4,13 @@ mod circuit;
 mod dnf;
 mod expand;
 mod lit;
+mod tape;
 
 pub use circuit::Circuit;
 pub use dnf::Dnf;
 pub use expand::Expansion;
 pub use lit::{Lit, MAX_NODES};
+pub use tape::{Step, Tape};
 
 use crate::budget::Budget;
 use crate::collections::{Lists, scramble};
@@ -23,6 +25,8 @@ pub struct Variable {
     pub chance: Chance,
     /// Its depth in a recursive bisection of the formula, once a search has made one. Search branches from 0 up.
     pub depth: u32,
+    /// While a [`Tape`] is recorded, what gives its chance there. Otherwise a constant.
+    pub step: Lit,
 }
 
 impl Variable {
@@ -30,7 +34,12 @@ impl Variable {
 
     #[inline]
     pub fn new(chance: Chance) -> Self {
-        Self { chance, depth: Self::UNRANKED }
+        Self { chance, depth: Self::UNRANKED, step: Lit::TRUE }
+    }
+
+    #[inline]
+    pub fn negated_if(self, negated: bool) -> Self {
+        Self { chance: self.chance.negated_if(negated), step: self.step.negated_if(negated), ..self }
     }
 }
 
@@ -38,6 +47,12 @@ impl Variable {
 #[inline]
 pub fn chance_of(variables: &[Variable], lit: Lit) -> Chance {
     variables[lit.index()].chance.negated_if(lit.is_negated())
+}
+
+/// What gives the chance of a variable's literal on a tape.
+#[inline]
+pub fn step_of(variables: &[Variable], lit: Lit) -> Lit {
+    variables[lit.index()].step.negated_if(lit.is_negated())
 }
 
 /// A formula in the narrowest form that fits it.
@@ -89,12 +104,15 @@ impl Formula {
             Self::Circuit(circuit) => 1 + circuit.root.code() as u128,
         };
         let mut state = scramble(root << 64 | self.variables().len() as u128);
-        for Variable { chance, depth } in self.variables() {
+        for Variable { chance, depth, step } in self.variables() {
             budget.spend(2)?;
             let ([yes, yes_exponent], [no, no_exponent]) = (chance.yes.to_bits(), chance.no.to_bits());
             state = scramble(state ^ (u128::from(yes) << 64 | u128::from(no)));
             let exponents = u128::from(yes_exponent) << 80 ^ u128::from(no_exponent << 16) << 16;
             state = scramble(state ^ exponents ^ u128::from(*depth));
+            if !step.is_constant() {
+                state = scramble(state ^ step.code() as u128);
+            }
         }
         for inputs in self.gates().iter() {
             budget.spend(inputs.len())?;

@@ -1,9 +1,7 @@
 //! How much each variable matters, from the derivatives of one backward pass (Darwiche 2003).
 
-use std::f64::consts::PI;
-
 use super::evaluate::SMALLEST_TRUSTED;
-use super::{Compiled, Variable, Weight};
+use super::{Compiled, Space, Variable, Weight, shapley_values};
 use crate::budget::Budget;
 use crate::error::{Error, Result, quoted};
 use crate::number::Wide;
@@ -71,43 +69,22 @@ impl Compiled {
         Ok(influences)
     }
 
-    /// The Shapley value of each event: its gradient where all probabilities are t, integrated from 0 to 1 (Owen 1972).
-    /// That is a polynomial of degree below n, so Gaussian quadrature on n / 2 points is exact.
+    /// The Shapley value of each event.
     pub fn shapley(&self, budget: &Budget) -> Result<Vec<f64>> {
-        if let Some(choice) = self.space.variables().iter().find(|it| it.is_choice()) {
-            return Err(Error::argument(format!(
-                "Shapley values are for events, and {} is a choice",
-                quoted(&choice.name)
-            ))
-            .with_hint("influence gives gradients and posteriors for choices too."));
-        }
-        const LANES: usize = 8;
-        let (count, mut values) = (self.space.bits(), budget.filled(self.space.bits(), 0.0)?);
-        let points = count.div_ceil(2).next_multiple_of(LANES);
-        for first in (0..points).step_by(LANES) {
-            budget.spend(32 * points)?;
-            let nodes: [(f64, f64); LANES] = std::array::from_fn(|lane| gauss_legendre(first + lane, points));
-            let weights = [nodes.map(|(t, _)| t), nodes.map(|(t, _)| 1.0 - t)];
-            for (value, [up, down]) in
-                values.iter_mut().zip(self.slopes(std::iter::repeat_n(weights, count), budget)?.1)
-            {
-                *value += (0..LANES).map(|lane| nodes[lane].1 * (up[lane] - down[lane])).sum::<f64>();
-            }
-        }
-        Ok(values)
+        self.space.check_only_events()?;
+        let gradients = |t: [f64; 8]| {
+            let (_, slopes) = self.slopes(std::iter::repeat_n([t, t.map(|t| 1.0 - t)], self.space.bits()), budget)?;
+            budget.collect(slopes.iter().map(|[up, down]| std::array::from_fn(|lane| up[lane] - down[lane])))
+        };
+        shapley_values(self.space.bits(), gradients, budget)
     }
 }
 
-/// One of the `points` nodes of Gauss-Legendre quadrature on [0, 1], and its weight, by Newton's method.
-fn gauss_legendre(index: usize, points: usize) -> (f64, f64) {
-    let n = points as f64;
-    let (mut x, mut slope) = ((PI * (index as f64 + 0.75) / (n + 0.5)).cos(), 0.0);
-    for _ in 0..6 {
-        let step =
-            |(value, before): (f64, f64), k: f64| (((2.0 * k - 1.0) * x * value - (k - 1.0) * before) / k, value);
-        let (value, before) = (1..=points).map(|k| k as f64).fold((1.0, 0.0), step);
-        slope = n * (x * value - before) / (x * x - 1.0);
-        x -= value / slope;
+impl Space {
+    /// Fails unless its variables have Shapley values.
+    pub fn check_only_events(&self) -> Result<()> {
+        let Some(choice) = self.variables().iter().find(|it| it.is_choice()) else { return Ok(()) };
+        Err(Error::argument(format!("Shapley values are for events, and {} is a choice", quoted(&choice.name)))
+            .with_hint("influence gives gradients and posteriors for choices too."))
     }
-    ((1.0 - x) / 2.0, 1.0 / ((1.0 - x * x) * slope * slope))
 }

@@ -9,6 +9,7 @@ mod interval;
 mod operations;
 mod packed;
 mod rational;
+mod real;
 mod wide;
 
 pub use chance::Chance;
@@ -20,6 +21,7 @@ pub use interval::Interval;
 pub use operations::{Fold, Operator, Relation};
 pub use packed::Packed;
 pub use rational::Rational;
+pub use real::{Lanes, Real, Signed};
 pub use wide::Wide;
 
 use crate::error::{Error, Result};

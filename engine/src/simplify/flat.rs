@@ -4,7 +4,6 @@ use super::{Leaf, Place, Simplifier, product, remove_subsumed, twins};
 use crate::collections::{Lists, UnionFind};
 use crate::error::Result;
 use crate::formula::{Dnf, Formula, Gates, Lit};
-use crate::number::Chance;
 
 impl Simplifier<'_> {
     pub(super) fn flat(&mut self, mut dnf: Dnf, place: Place) -> Result<()> {
@@ -16,7 +15,7 @@ impl Simplifier<'_> {
             match shortest {
                 None => return Ok(()),
                 Some(0) => {
-                    self.tree.settle(place, Chance::CERTAIN);
+                    self.settle_true(place);
                     return Ok(());
                 }
                 Some(1) if is_patient => {
@@ -28,7 +27,7 @@ impl Simplifier<'_> {
                     may_subsume = false;
                 }
                 _ if may_merge && is_patient && !self.keeps_variables => {
-                    may_merge = twins::merge(&mut dnf, self.budget)?
+                    may_merge = twins::merge_on(&mut dnf, &mut self.tape, self.budget)?
                 }
                 _ => return self.split(dnf, place),
             }

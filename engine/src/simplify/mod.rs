@@ -7,17 +7,20 @@ mod dtree;
 mod flat;
 mod nested;
 mod product;
+mod recorded;
 mod subsumption;
 mod twins;
 
 pub use dtree::{DTree, Leaf, Place};
 pub use nested::share_gates;
+pub use recorded::RecordedTree;
 pub use subsumption::remove_subsumed;
 pub use twins::{group as group_twins, merge as merge_twins};
 
 use crate::budget::Budget;
 use crate::error::Result;
-use crate::formula::{Circuit, Formula, Lit, Variable, chance_of};
+use crate::formula::{Circuit, Formula, Lit, Tape, Variable, chance_of, step_of};
+use crate::number::Chance;
 
 /// A formula still to be simplified.
 struct Task {
@@ -35,49 +38,66 @@ struct Simplifier<'a> {
     /// That of the current task.
     patience: Patience,
     keeps_variables: bool,
+    /// Where a recording takes its steps. What is settled then goes in `settled`, and not in `tree`.
+    tape: Option<&'a mut Tape>,
+    settled: Vec<(Place, Lit)>,
     budget: &'a Budget<'a>,
 }
 
 pub fn simplify(formula: Formula, budget: &Budget) -> Result<(DTree, Vec<Leaf>)> {
-    run(formula, false, budget)
+    Simplifier::new(budget).run(formula).map(|done| (done.tree, done.leaves))
 }
 
 /// For a search that keeps its trace: no variable is merged with another or evaluated, and a lone literal is a leaf.
 pub fn simplify_structure(formula: Formula, budget: &Budget) -> Result<(DTree, Vec<Leaf>)> {
-    run(formula, true, budget)
+    Simplifier { keeps_variables: true, ..Simplifier::new(budget) }.run(formula).map(|done| (done.tree, done.leaves))
 }
 
-fn run(formula: Formula, keeps_variables: bool, budget: &Budget) -> Result<(DTree, Vec<Leaf>)> {
-    let mut simplifier = Simplifier {
-        tree: DTree::default(),
-        leaves: Vec::new(),
-        tasks: Vec::new(),
-        patience: Patience::FULL,
-        keeps_variables,
-        budget,
-    };
-    let mut next = Some(Task { formula, place: Place::ROOT, is_reduced: false, patience: Patience::FULL });
-    while let Some(Task { formula, place, is_reduced, patience }) = next {
-        simplifier.patience = patience;
-        match formula {
-            Formula::Dnf(dnf) if is_reduced => simplifier.factor(dnf, place)?,
-            Formula::Dnf(dnf) => simplifier.flat(dnf, place)?,
-            Formula::Circuit(circuit) => simplifier.nested(circuit, place)?,
-        }
-        next = simplifier.tasks.pop();
+/// For a formula whose variables are steps of `tape`, which gains one for each merger.
+pub fn simplify_recording(formula: Formula, tape: &mut Tape, budget: &Budget) -> Result<(RecordedTree, Vec<Leaf>)> {
+    let done = Simplifier { tape: Some(tape), ..Simplifier::new(budget) }.run(formula)?;
+    Ok((RecordedTree { shape: done.tree, settled: done.settled }, done.leaves))
+}
+
+impl<'a> Simplifier<'a> {
+    #[inline]
+    fn new(budget: &'a Budget) -> Self {
+        let (tree, leaves, tasks, settled) = Default::default();
+        Self { tree, leaves, tasks, patience: Patience::FULL, keeps_variables: false, tape: None, settled, budget }
     }
-    Ok((simplifier.tree, simplifier.leaves))
-}
 
-impl Simplifier<'_> {
+    #[inline]
+    fn run(mut self, formula: Formula) -> Result<Self> {
+        let mut next = Some(Task { formula, place: Place::ROOT, is_reduced: false, patience: Patience::FULL });
+        while let Some(Task { formula, place, is_reduced, patience }) = next {
+            self.patience = patience;
+            match formula {
+                Formula::Dnf(dnf) if is_reduced => self.factor(dnf, place)?,
+                Formula::Dnf(dnf) => self.flat(dnf, place)?,
+                Formula::Circuit(circuit) => self.nested(circuit, place)?,
+            }
+            next = self.tasks.pop();
+        }
+        Ok(self)
+    }
+
     #[inline]
     fn settle_literal(&mut self, place: Place, variables: &[Variable], lit: Lit) {
         if self.keeps_variables {
             let circuit =
                 Circuit { variables: vec![variables[lit.index()]], root: Lit::variable(0), ..Circuit::default() };
             self.leaves.push(Leaf { formula: Formula::Circuit(circuit), place: place.negated_if(lit.is_negated()) });
+        } else if self.tape.is_some() {
+            self.settled.push((place, step_of(variables, lit)));
         } else {
             self.tree.settle(place, chance_of(variables, lit));
+        }
+    }
+
+    fn settle_true(&mut self, place: Place) {
+        match self.tape {
+            Some(_) => self.settled.push((place, Lit::TRUE)),
+            None => self.tree.settle(place, Chance::CERTAIN),
         }
     }
 

@@ -6,11 +6,12 @@ use hashbrown::hash_table::Entry;
 use rustc_hash::FxBuildHasher;
 use std::hash::BuildHasher;
 
+use super::recorded::conjoin;
 use super::{Leaf, Place, Simplifier, twins};
 use crate::budget::Budget;
 use crate::collections::{Lists, UnionFind};
 use crate::error::Result;
-use crate::formula::{Circuit, Expansion, Formula, Gates, Lit, Variable};
+use crate::formula::{Circuit, Expansion, Formula, Gates, Lit, Tape, Variable};
 use crate::number::Chance;
 
 impl Simplifier<'_> {
@@ -24,7 +25,7 @@ impl Simplifier<'_> {
                 self.settle_literal(place, &circuit.variables, circuit.root);
                 return Ok(());
             } else if circuit.root.is_constant() {
-                self.tree.settle(place, Chance::CERTAIN);
+                self.settle_true(place);
                 return Ok(());
             }
             if circuit.is_flat() {
@@ -37,7 +38,7 @@ impl Simplifier<'_> {
             place = self.tree.conjuncts(place);
             let uses = circuit.fan_out(budget)?;
             circuit = self.propagate(circuit, &uses, place)?;
-            circuit = fold(twins::group(circuit, budget)?, self.keeps_variables, budget)?;
+            circuit = fold(twins::group(circuit, budget)?, self.keeps_variables, &mut self.tape, budget)?;
             let is_settled = size == circuit.gates.items().len() && !circuit.root.is_negated();
             is_tidy = !self.patience.allows(size) || is_settled;
         }
@@ -168,7 +169,7 @@ impl SharedGates {
 
 /// Drops what the root does not reach, inlines each AND that only one AND uses, and merges the variables that only one
 /// gate uses. A gate with nothing else below it becomes a variable.
-fn fold(circuit: Circuit, keeps_variables: bool, budget: &Budget) -> Result<Circuit> {
+fn fold(circuit: Circuit, keeps_variables: bool, tape: &mut Option<&mut Tape>, budget: &Budget) -> Result<Circuit> {
     let count = circuit.variables.len();
     let mut uses = circuit.fan_out(budget)?;
     if keeps_variables {
@@ -209,9 +210,8 @@ fn fold(circuit: Circuit, keeps_variables: bool, budget: &Budget) -> Result<Circ
                 if input.is_gate() && is_inlined[input.index()] {
                     stack.extend_from_slice(&circuit.gates[input.index()]);
                 } else if new.is_constant() {
-                    let variable = private[input.node(count)];
-                    let chance = own.chance.and(variable.chance.negated_if(input.is_negated()));
-                    (own, has_own) = (Variable { chance, depth: own.depth.min(variable.depth) }, true);
+                    let variable = private[input.node(count)].negated_if(input.is_negated());
+                    (own, has_own) = (conjoin(own, variable, tape, budget)?, true);
                 } else {
                     folded.gates.append(new);
                 }

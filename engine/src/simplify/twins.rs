@@ -4,10 +4,11 @@
 //! OR-twins. Variables that occur once are the commonest case of both. Merging until none is left evaluates any read-once
 //! DNF, as it reduces any cograph. Twins are told by 128-bit fingerprints.
 
+use super::recorded::conjoin;
 use crate::budget::Budget;
 use crate::collections::{scramble, sort};
 use crate::error::Result;
-use crate::formula::{Circuit, Dnf, Gates, Lit};
+use crate::formula::{Circuit, Dnf, Gates, Lit, Tape};
 
 #[derive(Clone, Copy, Default)]
 struct Profile {
@@ -31,6 +32,10 @@ enum Fate {
 
 /// Merges each class of twins into its first member. Returns whether there were any.
 pub fn merge(dnf: &mut Dnf, budget: &Budget) -> Result<bool> {
+    merge_on(dnf, &mut None, budget)
+}
+
+pub(super) fn merge_on(dnf: &mut Dnf, tape: &mut Option<&mut Tape>, budget: &Budget) -> Result<bool> {
     let own = (0..dnf.variables.len()).map(|index| Profile { own: scramble(index as u128), ..Profile::default() });
     let mut profiles = budget.collect(own)?;
     let fingerprint =
@@ -70,11 +75,10 @@ pub fn merge(dnf: &mut Dnf, budget: &Budget) -> Result<bool> {
                 table[slot] = index as u32;
                 continue;
             };
-            let (kept, twin) = (table[slot] as usize, dnf.variables[index]);
-            let (a, b) =
-                (dnf.variables[kept].chance.negated_if(first.signs == 2), twin.chance.negated_if(profile.signs == 2));
-            dnf.variables[kept].chance = if is_and { a.and(b) } else { a.or(b) }.negated_if(first.signs == 2);
-            dnf.variables[kept].depth = dnf.variables[kept].depth.min(twin.depth);
+            // A disjunction is the negated conjunction of the negations.
+            let (kept, flips) = (table[slot] as usize, [first, profile].map(|it| (it.signs == 2) == is_and));
+            let (a, b) = (dnf.variables[kept].negated_if(flips[0]), dnf.variables[index].negated_if(flips[1]));
+            dnf.variables[kept] = conjoin(a, b, tape, budget)?.negated_if(flips[0]);
             profiles[index].fate = fate;
             merged = true;
         }

@@ -7,6 +7,7 @@ mod semiring;
 use std::sync::{Mutex, PoisonError};
 
 use buckets::Spare;
+pub(super) use kernel::extract;
 use semiring::{Both, Float};
 
 use crate::budget::Budget;
@@ -71,6 +72,10 @@ impl Plan {
     /// The work, in table entries: each is about a nanosecond.
     pub fn cost(&self) -> f64 {
         self.decomposition.cost + BUCKET_COST * self.graph.vertices as f64
+    }
+
+    pub fn constraints(&self) -> &Constraints {
+        &self.constraints
     }
 
     /// The node of the formula that a vertex stands for, if any.

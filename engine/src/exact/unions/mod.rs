@@ -23,7 +23,7 @@ use tree::Tree;
 
 use crate::budget::Budget;
 use crate::error::{Kind, Result};
-use crate::formula::Formula;
+use crate::formula::{Dnf, Formula, Gates};
 use crate::number::Chance;
 
 /// A set of blocks, with a bit for each.
@@ -39,14 +39,40 @@ fn members(set: Set) -> impl Iterator<Item = usize> + Clone {
 
 /// The chance of a simplified formula, if it is a safe union that takes less than `most` in table entries.
 pub fn solve_union(formula: &Formula, most: f64, budget: &Budget) -> Result<Option<Chance>> {
-    let blocks = match formula {
-        Formula::Circuit(circuit) => skeleton::blocks(circuit, budget),
-        Formula::Dnf(dnf) => factor::blocks(dnf, budget),
-    };
-    match blocks.and_then(|blocks| blocks.map_or(Ok(None), |blocks| solve_blocks(blocks, most, budget))) {
+    let solve = |blocks: Option<Blocks>| blocks.map_or(Ok(None), |blocks| solve_blocks(blocks, most, budget));
+    match find_blocks(formula, budget).and_then(solve) {
         // A search may still fit.
         Err(error) if error.kind() == Kind::Memory => Ok(None),
         result => result,
+    }
+}
+
+/// The same union as a sum of multiples of the chances that some narrow DNFs are false.
+pub fn union_terms(formula: &Formula, most: f64, budget: &Budget) -> Result<Option<Vec<(i32, Dnf)>>> {
+    if solve_union(formula, most, budget)?.is_none() {
+        return Ok(None);
+    }
+    let Some(blocks) = find_blocks(formula, budget)? else { return Ok(None) };
+    let coefficients = polynomial::coefficients(&blocks.truth, blocks.all(), budget)?;
+    let mut terms = Vec::new();
+    for (set, coefficient) in coefficients.into_iter().enumerate().filter(|(_, coefficient)| *coefficient != 0) {
+        let mut clauses = Gates::default();
+        for (block, literals) in (0..blocks.clauses()).map(|index| blocks.clause(index)) {
+            budget.spend(literals.len())?;
+            if set >> block & 1 == 1 {
+                clauses.extend(literals.iter().copied());
+                clauses.close_clause(budget)?;
+            }
+        }
+        terms.push((coefficient, Dnf { variables: budget.collect(blocks.variables().iter().copied())?, clauses }));
+    }
+    Ok(Some(terms))
+}
+
+fn find_blocks(formula: &Formula, budget: &Budget) -> Result<Option<Blocks>> {
+    match formula {
+        Formula::Circuit(circuit) => skeleton::blocks(circuit, budget),
+        Formula::Dnf(dnf) => factor::blocks(dnf, budget),
     }
 }
 

@@ -24,7 +24,7 @@ pub fn monomials(truth: &[bool], budget: &Budget) -> Result<Vec<Set>> {
 }
 
 /// The Möbius transform: the coefficient of each product of blocks, where those in `negated` stand for their negations.
-fn coefficients(truth: &[bool], negated: Set, budget: &Budget) -> Result<Vec<i32>> {
+pub fn coefficients(truth: &[bool], negated: Set, budget: &Budget) -> Result<Vec<i32>> {
     let mut coefficients: Vec<i32> = (0..truth.len()).map(|set| truth[set ^ negated].into()).collect();
     for bit in members(truth.len() - 1).map(|block| 1 << block) {
         budget.spend(truth.len())?;

@@ -8,7 +8,7 @@ use super::{Graph, Heuristic};
 use crate::budget::Budget;
 use crate::collections::{Lists, sort_by_key};
 use crate::error::Result;
-use crate::formula::{Circuit, Dnf, Formula, Gates, Lit, Variable, chance_of};
+use crate::formula::{Circuit, Dnf, Formula, Gates, Lit, Variable, chance_of, step_of};
 use crate::number::{Chance, Wide};
 
 /// A longer clause, or a gate with more inputs, is cut into a chain of gates.
@@ -38,6 +38,8 @@ pub struct Constraints {
     /// For each cube, its place in `effects`: runs of cubes share one.
     effect_of: Vec<u32>,
     effects: Vec<Effect>,
+    /// In a recording, each cube whose clause has a private variable, and the step that gives its chance.
+    pub folded_steps: Vec<(u32, Lit)>,
     /// The vertices of each table, from its index's lowest bit up, and the weights that it gives their values.
     pub scopes: Lists<u32>,
     pub tables: Lists<Wide>,
@@ -50,7 +52,7 @@ pub struct Constraints {
 #[derive(Clone, Copy)]
 enum Role {
     Defines(Lit),
-    Clause(Chance),
+    Clause(Chance, Lit),
 }
 
 impl Role {
@@ -129,7 +131,10 @@ impl Constraints {
     fn add(&mut self, inputs: &[Lit], role: Role) {
         self.cubes.extend(inputs.iter().copied());
         match role {
-            Role::Clause(chance) => {
+            Role::Clause(chance, step) => {
+                if !step.is_constant() {
+                    self.folded_steps.push((self.cubes.len() as u32, step));
+                }
                 self.cubes.close();
                 self.affect(Effect::Fires(chance));
             }
@@ -199,17 +204,18 @@ impl Draft<'_> {
     }
 
     fn add_clause(&mut self, clause: &[Lit]) -> Result<()> {
-        let mut chance = Chance::CERTAIN;
+        let (mut chance, mut step) = (Chance::CERTAIN, Lit::TRUE);
         self.inputs.clear();
         for &lit in clause {
-            if self.is_private(lit) {
-                chance = chance.and(chance_of(self.variables, lit));
+            // A recording folds one variable at most.
+            if self.is_private(lit) && step.is_constant() {
+                (chance, step) = (chance.and(chance_of(self.variables, lit)), step_of(self.variables, lit));
             } else {
                 let vertex = self.vertex(lit);
                 self.inputs.push(vertex);
             }
         }
-        self.commit(Role::Clause(chance))
+        self.commit(Role::Clause(chance, step))
     }
 
     fn add(&mut self, inputs: impl Iterator<Item = Lit>, role: Role) -> Result<()> {
@@ -244,7 +250,7 @@ impl Draft<'_> {
             budget.spend(inputs.len())?;
             let hub = match role {
                 Role::Defines(gate) => gate.index(),
-                Role::Clause(_) => incidence.vertices,
+                Role::Clause(..) => incidence.vertices,
             };
             incidence.vertices = incidence.vertices.max(hub + 1);
             inputs.iter().for_each(|input| incidence.cliques.push([hub as u32, input.index() as u32]));
