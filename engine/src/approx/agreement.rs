@@ -26,11 +26,20 @@ const WORK_PER_DIGIT: f64 = 3.0;
 /// Their largest share of the plan's cost. A unit of their work takes several of its table entries.
 const LARGEST_SHARE: f64 = 1.0 / 64.0;
 
+/// The work that bounds get when they are only asked whether they would agree.
+const SOON: f64 = 3e7;
+
 impl Exact {
     /// The probability of `value`; 0 if that is below the range of a float. Its complement need not be precise.
     pub fn probability(&mut self, value: Lineage, budget: &Budget) -> Result<f64> {
         self.probability_unless(value, &|outlook| from_bounds(value, outlook, budget), budget)
     }
+}
+
+/// Whether bounds would spare `conf` a long computation on `value`, after about `planning` in table entries, and soon.
+pub fn is_spared(value: Lineage, planning: f64, budget: &Budget) -> Result<bool> {
+    let solving = (SOON / LARGEST_SHARE).max(LEAST_RATIO * planning);
+    Ok(from_bounds(value, Outlook { solving, planning }, budget)?.is_some())
 }
 
 /// Whether all values within `bounds` are the same to the precision of `conf`.

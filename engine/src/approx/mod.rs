@@ -16,6 +16,7 @@ mod tree;
 
 use std::time::Duration;
 
+pub use agreement::is_spared;
 pub use context::Context;
 pub use estimate::{Estimate, Query};
 pub use ranking::{Refine, top_k, top_k_with};

@@ -3,6 +3,8 @@
 //! What is done with a formula depends on that formula alone: never on the clock, the cache or the number of threads.
 //! So a result has the same bits however it was reached.
 
+mod forecast;
+
 use super::branching;
 use super::cache::{Cache, Solved};
 use super::eliminate::{Plan, Range, Tables};

@@ -2,6 +2,7 @@
 
 use super::summary::summary;
 use crate::answer::{atoms_of, method};
+use crate::approx::is_spared;
 use crate::budget::Budget;
 use crate::collections::sort;
 use crate::error::Result;
@@ -18,6 +19,11 @@ const PARTS_SHOWN: usize = 10;
 
 /// From this width, a diagram of size two to the width is out of reach.
 const HIGH_WIDTH: usize = 24;
+
+/// In nanoseconds: a plan that is worth a probe of the search, a wait that is worth a warning, and one that is too long.
+const PROBED: f64 = 1e9;
+const SLOW: f64 = 6e10;
+const HOPELESS: f64 = 4e12;
 
 fn heading(value: Lineage, decoded: &Decoded, atoms: &[Atom]) -> String {
     let choices = atoms.chunk_by(Atom::excludes).filter(|own| own[0].outcome.is_some()).count();
@@ -73,12 +79,24 @@ pub fn explain(value: Lineage, budget: &Budget) -> Result<Vec<String>> {
     lines.push(format!("  Treewidth: at least {lower}, at most {upper}"));
     lines.push(format!("  ->  Simplify  (hard parts={} time={})", leaves.len(), duration(60.0 * edges as f64)));
     leaves.sort_by_key(|leaf| std::cmp::Reverse(leaf.formula.size()));
-    let max_width = Solver::new(Range::Float, budget).max_width;
+    let (mut longest, mut shown) = (0.0f64, Vec::new());
     for leaf in leaves.iter().take(PARTS_SHOWN) {
-        describe(&leaf.formula, max_width, &mut lines, budget)?;
+        let (description, time) = describe(&leaf.formula, budget)?;
+        longest = longest.max(time);
+        shown.push((description, time, leaf));
+    }
+    let is_spared = longest >= PROBED && is_spared(value, 60.0 * edges as f64, budget)?;
+    for (Description { line, width }, time, leaf) in shown {
+        lines.push(line);
+        if time >= SLOW && !is_spared {
+            lines.extend(warnings(&leaf.formula, width, time, budget)?.iter().map(|it| format!("              {it}")));
+        }
     }
     if leaves.len() > PARTS_SHOWN {
         lines.push(format!("        ->  {} smaller parts", leaves.len() - PARTS_SHOWN));
+    }
+    if is_spared {
+        lines.push("  ->  Bounds  (they agree to nine digits, so conf stops early)".into());
     }
     Ok(lines)
 }
@@ -91,7 +109,13 @@ fn treewidth(circuit: &Circuit, budget: &Budget) -> Result<(usize, usize)> {
     Ok((graph.lower_bound(budget)?, graph.decompose(8, budget)?.width))
 }
 
-fn describe(formula: &Formula, max_width: usize, lines: &mut Vec<String>, budget: &Budget) -> Result<()> {
+struct Description {
+    line: String,
+    width: usize,
+}
+
+/// A hard part's method, and its nanoseconds.
+fn describe(formula: &Formula, budget: &Budget) -> Result<(Description, f64)> {
     let (plan, size, count) = (Plan::new(formula, 8, budget)?, formula.size(), formula.variables().len());
     let (width, mut is_narrow) = (plan.decomposition.width, false);
     if let Formula::Dnf(dnf) = formula {
@@ -103,31 +127,34 @@ fn describe(formula: &Formula, max_width: usize, lines: &mut Vec<String>, budget
     }
     let is_union =
         !is_narrow && plan.cost() > 300.0 * size as f64 && solve_union(formula, plan.cost(), budget)?.is_some();
-    let (method, time) = match width {
-        _ if is_union => ("Safe union", duration(300.0 * size as f64)),
-        _ if is_narrow => ("Sweep", duration(100.0 * size as f64)),
-        _ if width <= max_width => ("Eliminate", duration(plan.cost())),
-        _ => ("Search", format!("up to {}", duration(plan.cost()))),
+    let solver = Solver::new(Range::Float, budget);
+    let (method, time) = match width <= solver.max_width {
+        _ if is_union => ("Safe union", 300.0 * size as f64),
+        _ if is_narrow => ("Sweep", 100.0 * size as f64),
+        true if plan.cost() < PROBED => ("Eliminate", plan.cost()),
+        true => ("Eliminate", solver.forecast(formula, budget)?.min(plan.cost())),
+        false => ("Search", solver.forecast(formula, budget)?),
     };
-    lines.push(format!("        ->  {method}  (variables={count} literals={size} width={width} time={time})"));
-    let mut warn = |text: String| lines.push(format!("              {text}"));
+    let line =
+        format!("        ->  {method}  (variables={count} literals={size} width={width} time={})", duration(time));
+    Ok((Description { line, width }, time))
+}
+
+fn warnings(formula: &Formula, width: usize, time: f64, budget: &Budget) -> Result<Vec<String>> {
+    let verdict = if time >= HOPELESS { "will not finish" } else { "will not finish soon" };
+    let mut lines = vec![format!("This {verdict}. Use approx_conf.")];
     if let Formula::Dnf(dnf) = formula
-        && !(is_narrow || is_union)
         && width >= HIGH_WIDTH
         && dnf.is_unate(budget)?
     {
         let arity = dnf.clauses.iter().map(<[_]>::len).max().unwrap_or(0);
         let degree = dnf.frequencies(budget)?.into_iter().max().unwrap_or(0) as usize;
         if arity <= 8 && degree <= width {
-            warn(format!(
+            lines.push(format!(
                 "Warning: a monotone DNF of arity {arity} and degree {degree} with high width. On such families"
             ));
-            warn("OBDDs and SDDs grow exponentially (Amarilli et al. 2018). Use approx_conf.".into());
-            return Ok(());
+            lines.push("OBDDs and SDDs grow exponentially (Amarilli et al. 2018).".into());
         }
     }
-    if method == "Search" {
-        warn("This may not finish. Use approx_conf.".into());
-    }
-    Ok(())
+    Ok(lines)
 }
