@@ -5,6 +5,7 @@ import sys
 
 BENCHMARKS = [
     "formulas",
+    "cnf",
     "unions",
     "tpch",
     "tpch_all",

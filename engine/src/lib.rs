@@ -4,6 +4,7 @@ pub mod answer;
 pub mod approx;
 pub mod budget;
 pub mod classify;
+pub mod cnf;
 pub mod collections;
 pub mod compilers;
 pub mod error;

@@ -3,6 +3,8 @@
 
 pub mod branching;
 mod cache;
+mod clausal;
+mod counting;
 mod direct;
 mod eliminate;
 mod recording;
@@ -11,6 +13,7 @@ mod sweep;
 mod tabular;
 mod unions;
 
+pub use clausal::weigh_cnf;
 pub use direct::{Direct, Pair};
 pub use eliminate::{Plan, Range, Tables, UNDERFLOW};
 pub use recording::{Derivatives, Methods, Recording, Sides, Style};
@@ -19,6 +22,7 @@ pub use sweep::sweep;
 pub use unions::solve_union;
 
 use crate::budget::Budget;
+use crate::cnf::recover_gates;
 use crate::error::{Result, impossible_evidence};
 use crate::formula::{Circuit, Formula, Gates, Lit, Variable};
 use crate::lineage::{Builder, Lineage, encode};
@@ -157,6 +161,12 @@ impl Exact {
         }
         if let Some(chance) = tabular::chance(&self.circuit, budget)? {
             return Ok(chance);
+        }
+        if direct.is_none()
+            && let Some(recovered) = recover_gates(&self.circuit, budget)?
+        {
+            self.circuit = Circuit::default();
+            return clausal::solve_recovered(recovered, substitute, budget);
         }
         let solve = |range, circuit: &mut Circuit| {
             Solver::new(range, budget).solve_unless(Formula::Circuit(std::mem::take(circuit)), substitute, budget)

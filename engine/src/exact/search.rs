@@ -7,6 +7,7 @@ mod forecast;
 
 use super::branching;
 use super::cache::{Cache, Solved};
+use super::counting::{Race, has_determinism, is_mostly_binary};
 use super::eliminate::{Plan, Range, Tables};
 use super::sweep::sweep;
 use super::unions::solve_union;
@@ -50,6 +51,8 @@ pub struct Solver {
     range: Range,
     /// The most variables that a table may have.
     pub max_width: usize,
+    /// Whether the model counter may have a go at a hard part.
+    races: bool,
 }
 
 /// What is left to do once a formula is simplified and planned, in table entries.
@@ -109,7 +112,7 @@ impl Solver {
     pub fn new(range: Range, budget: &Budget) -> Self {
         // A few of the largest tables have to fit in memory together.
         let max_width = (budget.memory_limit() / (6 * size_of::<f64>())).max(16).ilog2() as usize;
-        Self { cache: Cache::new(budget.memory_limit() / 4), tables: Tables::default(), range, max_width }
+        Self { cache: Cache::new(budget.memory_limit() / 4), tables: Tables::default(), range, max_width, races: true }
     }
 
     pub fn solve(&self, formula: Formula, budget: &Budget) -> Result<Chance> {
@@ -182,7 +185,12 @@ impl Solver {
         if let Some(chance) = solve_unplanned(&formula, key, budget)? {
             return done(chance);
         }
-        let plan = Plan::new(&formula, if key == 0 { FIRST_TRIES } else { RESIDUAL_TRIES }, budget)?;
+        let mut plan = Plan::new(&formula, 1, budget)?;
+        // Propagation may leave so little of wide clauses that no more work should go into them before the race.
+        if !self.fits(&plan) && is_mostly_binary(&formula) && self.may_race(&formula, budget)? {
+            return Ok(Part { place, tree, key, cost: plan.cost(), work: Work::Planned(Box::new((formula, plan))) });
+        }
+        plan.improve(if key == 0 { FIRST_TRIES } else { RESIDUAL_TRIES }, budget)?;
         let cost = plan.cost();
         if key == 0
             && self.is_hard(&formula, &plan)
@@ -224,6 +232,9 @@ impl Solver {
         }
         let mut split = None;
         if self.is_hard(formula, plan) {
+            if let Some(chance) = self.race_counter(formula, plan, budget)? {
+                return Ok(Step::Done(chance));
+            }
             if let Some(step) = self.exploit_structure(formula, part.key, part.cost, budget)? {
                 return Ok(step);
             }
@@ -244,6 +255,21 @@ impl Solver {
             (Err(error), Some(split)) if error.kind() == Kind::Memory => Ok(Step::Split(split)),
             (chance, _) => chance.map(Step::Done),
         }
+    }
+
+    fn may_race(&self, formula: &Formula, budget: &Budget) -> Result<bool> {
+        Ok(self.races && !is_residual(formula) && has_determinism(formula, budget)?)
+    }
+
+    /// The rival has a cache of its own, so that who wins does not depend on what other threads have solved.
+    fn race_counter(&self, formula: &Formula, plan: &Plan, budget: &Budget) -> Result<Option<Chance>> {
+        if !self.may_race(formula, budget)? {
+            return Ok(None);
+        }
+        let rival = Self { races: false, max_width: self.max_width, ..Self::new(self.range, budget) };
+        let cost = if self.fits(plan) { plan.cost() } else { f64::INFINITY };
+        let search = &|budget: &Budget| rival.solve(formula.clone(), budget);
+        Race { cost, max_width: self.max_width, tables: &self.tables, search }.run(formula, budget)
     }
 
     /// Tries what works on dense formulas with a regular structure. It costs too much to try on every residual.

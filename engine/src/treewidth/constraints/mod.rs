@@ -1,5 +1,6 @@
 //! A formula as weighted vertices and small constraints, whose graph is the one to decompose.
 
+mod clauses;
 mod tables;
 
 use tables::Scope;
