@@ -64,6 +64,19 @@ impl Vtree {
         vtree.rooted_at(root)
     }
 
+    /// Each node has half of its variables on either side.
+    pub fn balanced(order: &[u32]) -> Self {
+        fn halve(vtree: &mut Vtree, leaves: &[u32]) -> u32 {
+            let [_, _, ..] = leaves else { return leaves.first().copied().unwrap_or(NONE) };
+            let (left, right) = leaves.split_at(leaves.len() / 2);
+            let (left, right) = (halve(vtree, left), halve(vtree, right));
+            vtree.join(left, right)
+        }
+        let mut vtree = Self::forest(order.len());
+        let root = halve(&mut vtree, order);
+        vtree.rooted_at(root)
+    }
+
     /// `None` unless it is one tree with each variable once.
     pub fn from_postorder(entries: &[u32], variables: usize) -> Option<Self> {
         let (mut vtree, mut stack, mut is_used) = (Self::forest(variables), Vec::new(), vec![false; variables]);

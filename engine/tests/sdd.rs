@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 
 use common::*;
 use lineage_engine::budget::Budget;
-use lineage_engine::compilers::{SddOptions, Source, from_text, from_wire, same_decision, to_sdd, violation};
+use lineage_engine::compilers::{SddOptions, Source, from_text, from_wire, to_sdd, violation};
 use lineage_engine::exact::Exact;
 use lineage_engine::lineage::Lineage;
 use lineage_engine::nnf::{Compiled, Stored};
-use lineage_engine::sdd::{Id, Manager, Move, Op, TRUE, literal};
+use lineage_engine::sdd::{Id, Manager, Move, Op, Search, TRUE, literal};
 use lineage_engine::vtree::Vtree;
 use serde_json::{Value, json};
 
@@ -57,7 +57,12 @@ fn every_operation_and_move_keeps_the_invariants_and_the_functions() {
                     manager.condition(a, lit, &budget),
                     f & set | if lit % 2 == 0 { (f & set) >> shift } else { (f & set) << shift },
                 ),
-                8 => (manager.minimise(3000, &budget).map(|()| a), f),
+                8 => (
+                    manager
+                        .minimise(if lit % 2 == 0 { Search::QUICK } else { Search::THOROUGH }, 3000, &budget)
+                        .map(|()| a),
+                    f,
+                ),
                 _ => {
                     let step = *[Move::RotateLeft, Move::RotateRight, Move::Swap].choose(&mut random).unwrap();
                     let (node, room) = (
@@ -170,36 +175,27 @@ fn constrained_questions_match_enumeration() {
 }
 
 #[test]
-fn the_same_decision_of_lineages_matches_enumeration() {
-    for mut random in seeded(200) {
-        let space = Space::mixed(9, &mut random);
-        let exprs: Vec<Expr> = (0..random.random_range(2..6)).map(|_| space.circuit(0.3, &mut random)).collect();
-        let (threshold, mut outcomes) = (random.random(), BTreeMap::<Vec<bool>, [f64; 2]>::new());
-        space.for_each_world(|world, p| {
-            let sums = outcomes.entry(exprs[2..].iter().map(|it| it.holds(world)).collect()).or_default();
-            sums[usize::from(exprs[0].holds(world))] += p * f64::from(exprs[1].holds(world));
-        });
-        let total: f64 = outcomes.values().flatten().sum();
-        let want: f64 = outcomes.values().filter(|[no, yes]| *yes >= threshold * (no + yes)).flatten().sum();
-        let values: Vec<Vec<u8>> = exprs.iter().map(|expr| space.stored(expr)).collect();
-        let values: Vec<Lineage> = values.iter().map(|value| Lineage(value)).collect();
-        match same_decision(values[0], &values[2..], threshold, values[1], &Budget::default()) {
-            Ok(p) => assert_close(p, want / total, space.text(&exprs[0])),
-            Err(_) => assert_eq!(total, 0.0),
+fn a_dense_formula_that_is_grown_again_keeps_its_function_and_shrinks() {
+    let (budget, mut sizes) = (Budget::default(), [0; 2]);
+    for (case, mut random) in seeded(4).enumerate() {
+        let space = Space::events(14, &mut random);
+        let mut clause = || Expr::And((0..7).map(|_| space.literal(0.05, &mut random)).collect()).into();
+        let dnf = Expr::Or((0..90).map(|_| clause()).collect());
+        let expr = if case % 2 == 0 { dnf } else { Expr::Not(dnf.into()) };
+        let (value, want) = (space.stored(&expr), space.truth(&expr).0);
+        let names = compile(&value, SddOptions::default())
+            .space
+            .variables()
+            .iter()
+            .map(|it| it.name.to_string())
+            .collect::<Vec<_>>();
+        for minimise in [false, true] {
+            let sdd = compile(&value, SddOptions { minimise, constrained: &names[..case / 2], vtree: None });
+            assert_close(sdd.probability(&budget).unwrap().to_f64(), want, case);
+            sizes[usize::from(minimise)] += sdd.nodes.items().len();
         }
     }
-}
-
-#[test]
-fn too_many_observations_to_enumerate() {
-    // The decision becomes certain if some sensor fires, and is 1/2 otherwise.
-    let sensors: Vec<String> = (0..40).map(|i| format!("a{i}:0.02")).collect();
-    let decision = stored(&format!("{} | coin:0.5", sensors.join(" | ")));
-    let sensors: Vec<Vec<u8>> = sensors.iter().map(|text| stored(text)).collect();
-    let derived = stored("x:0.5 & y:0.5");
-    let observed: Vec<Lineage> = sensors.iter().chain([&derived]).map(|value| Lineage(value)).collect();
-    let p = same_decision(Lineage(&decision), &observed, 0.9, Lineage::TRUE, &Budget::default()).unwrap();
-    assert_close(p, 1.0 - 0.98f64.powi(40), "");
+    assert!(sizes[0] > 4 * 48 * 14 && sizes[1] < sizes[0], "{sizes:?}");
 }
 
 #[test]

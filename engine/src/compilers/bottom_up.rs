@@ -7,7 +7,7 @@ use super::Source;
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::formula::Lit;
-use crate::sdd::{FALSE, Id, Manager, Op, TRUE, literal};
+use crate::sdd::{FALSE, Id, Manager, Op, Search, TRUE, literal};
 use crate::vtree::{NONE, Vtree};
 
 /// The size at which the vtree is first searched during compilation. After that it is searched whenever the size doubles.
@@ -157,7 +157,7 @@ impl Compiler<'_> {
         if self.manager.size() > self.collect_at {
             self.manager.collect_garbage(self.budget)?;
             if self.manager.size() > self.search_at {
-                self.manager.minimise(self.budget.spent() / 4, self.budget)?;
+                self.manager.minimise(Search::THOROUGH, self.budget.spent() / 4, self.budget)?;
                 self.search_at = self.search_at.max(2 * self.manager.size());
             }
             self.collect_at = 2 * self.manager.size() + (1 << 15);

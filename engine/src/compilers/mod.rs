@@ -5,6 +5,7 @@ mod bottom_up;
 mod decision;
 mod diagrams;
 mod dsdnnf;
+mod growth;
 mod influence;
 mod recorded;
 mod sdd;

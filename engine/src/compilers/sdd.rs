@@ -1,11 +1,11 @@
 //! Compiling to an SDD.
 
-use super::{Source, bottom_up, race, vtrees};
+use super::{Source, bottom_up, growth, race, vtrees};
 use crate::budget::Budget;
 use crate::collections::{Lists, scramble};
 use crate::error::Result;
 use crate::nnf::{Compiled, Kind, Space};
-use crate::sdd::{Element, Id, Manager};
+use crate::sdd::{Element, Id, Manager, Search};
 
 #[derive(Clone, Copy, Default)]
 pub struct SddOptions<'a> {
@@ -18,14 +18,17 @@ pub struct SddOptions<'a> {
 pub fn to_sdd(mut source: Source, options: SddOptions, budget: &Budget) -> Result<Compiled> {
     source.space.constrain(options.constrained)?;
     let is_free = options.vtree.is_none() && options.constrained.is_empty();
-    let (mut manager, root) = match if is_free { source.swept(Kind::Obdd, budget)? } else { None } {
+    let (mut manager, mut root) = match if is_free { source.swept(Kind::Obdd, budget)? } else { None } {
         Some(obdd) => load(&obdd, budget)?,
         None => from_gates(&source, options, budget)?,
     };
     if options.minimise {
         // A user's vtree may be far from good; one of ours seldom repays a long search.
-        let effort = if options.vtree.is_some() { 64 } else { 1 };
-        manager.minimise(effort * search_effort(&manager), budget)?;
+        let (mut search, effort) = (Search::THOROUGH, if options.vtree.is_some() { 64 } else { 1 });
+        if let Some(smaller) = growth::regrow(&source, &manager, budget)? {
+            ((manager, root), search) = (smaller, Search::QUICK);
+        }
+        manager.minimise(search, effort * search_effort(&manager), budget)?;
     }
     export(&manager, root, source.space, budget)
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Element, FALSE, Id, Manager, TRUE};
 use crate::budget::Budget;
-use crate::error::{Error, Kind, Result};
+use crate::error::Result;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Op {
@@ -62,10 +62,12 @@ impl Manager {
         self.apply(Op::Not, id, FALSE, budget)
     }
 
+    #[inline]
     pub fn apply(&mut self, op: Op, a: Id, b: Id, budget: &Budget) -> Result<Id> {
-        if let Some(result) = self.known(op, a, b) {
-            return Ok(result);
-        }
+        self.known(op, a, b).map_or_else(|| self.compute(op, a, b, budget), Ok)
+    }
+
+    fn compute(&mut self, op: Op, a: Id, b: Id, budget: &Budget) -> Result<Id> {
         let mut machine = std::mem::take(&mut self.machine);
         let (mut frame, mut returned) = (self.frame(op, a, b, 0), None);
         loop {
@@ -131,7 +133,7 @@ impl Manager {
         ((hash >> (64 - self.computed.len().trailing_zeros())) as usize, key)
     }
 
-    #[inline]
+    #[inline(always)]
     fn known(&self, op: Op, a: Id, b: Id) -> Option<Id> {
         let negation = || self.nodes[a as usize].negation;
         if op == Op::Not {
@@ -230,9 +232,7 @@ impl Manager {
             frame.cursors = [frame.cursors[0] + usize::from(sub != kept_sub), frame.cursors[1] + 1];
             stack[frame.cursors[0]] = [merged, sub];
         }
-        if self.size > self.size_limit {
-            return Err(Error::new(Kind::Exhausted, "a vtree move makes the SDD too large"));
-        }
+        self.check_room(0)?;
         budget.spend(8)?;
         self.decision(&stack[frame.starts[2]..=frame.cursors[0]], frame.home, budget).map(Step::Done)
     }

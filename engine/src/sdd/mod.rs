@@ -5,14 +5,16 @@
 mod apply;
 mod check;
 mod moves;
+mod partitions;
 mod search;
 
-use std::hash::BuildHasher;
+use std::hash::Hasher;
 
 pub use apply::Op;
 use hashbrown::HashTable;
 pub use moves::Move;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::FxHasher;
+pub use search::Search;
 use smallvec::SmallVec;
 
 use crate::budget::Budget;
@@ -73,7 +75,9 @@ pub struct Manager {
 
 #[inline]
 fn hash_of(elements: &[Element]) -> u64 {
-    FxBuildHasher.hash_one(elements)
+    let mut hasher = FxHasher::default();
+    elements.iter().for_each(|&[prime, sub]| hasher.write_u64(u64::from(prime) << 32 | u64::from(sub)));
+    hasher.finish()
 }
 
 impl Manager {
@@ -175,10 +179,11 @@ impl Manager {
         self.free.push(id);
     }
 
-    fn attach(&mut self, id: Id, elements: SmallVec<[Element; 2]>, home: u32) {
-        let hash = hash_of(&elements);
+    fn attach(&mut self, id: Id, elements: &[Element], home: u32) {
+        let hash = hash_of(elements);
         self.size += elements.len();
-        (self.nodes[id as usize].elements, self.nodes[id as usize].birth) = (elements, self.clock);
+        (self.nodes[id as usize].elements, self.nodes[id as usize].birth) =
+            (SmallVec::from_slice(elements), self.clock);
         self.unique.insert_unique(hash, id, |&other| hash_of(&self.nodes[other as usize].elements));
         self.list(id, home);
     }
@@ -218,7 +223,7 @@ impl Manager {
             self.grow_tables(budget)?;
         }
         elements.as_flattened().iter().for_each(|&child| _ = self.hold(child));
-        self.attach(id, elements.into(), home);
+        self.attach(id, elements, home);
         self.suspects.push(id);
         Ok(id)
     }

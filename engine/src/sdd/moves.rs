@@ -69,45 +69,29 @@ impl Manager {
         let rising = if step == Move::Swap { Vec::new() } else { self.lists[inner as usize].to_vec() };
         let leaves = if step == Move::Swap { self.vtree[node].last - self.vtree[node].first } else { 0 };
         budget.spend(32 + 4 * (sinking.len() + rising.len() + leaves as usize))?;
-        let rehome = |this: &mut Self, ids: &[Id], home: u32| {
-            for &id in ids {
-                this.unlist(id);
-                this.list(id, home);
+
+        self.size_limit = self.size.saturating_add(room);
+        let fresh = self.partitions_after(step, &rebuilt, inner, budget);
+        self.size_limit = usize::MAX;
+        let fresh = match fresh {
+            Err(error) if error.kind() == Kind::Exhausted && budget.foresee(0.0).is_ok() => {
+                return self.collect_garbage(budget).map(|()| false);
             }
+            fresh => fresh?,
         };
         self.reshape(step, node);
-        rehome(self, &sinking, inner);
-        rehome(self, &rising, node);
-
-        // Each of the others is computed afresh, while neither table knows of it.
-        let hidden = |this: &mut Self, id: Id| {
-            this.nodes[id as usize].birth = u32::MAX;
-            this.detach(id)
-        };
-        let old: Vec<_> = rebuilt.iter().map(|&id| hidden(self, id)).collect();
-        self.clock += 1;
-        self.size_limit = self.size.saturating_add(room);
-        let fresh = old.iter().map(|elements| self.disjoin(elements, budget)).collect::<Result<Vec<Id>>>();
-        (self.size_limit, self.clock) = (usize::MAX, self.clock + 1);
-        match fresh {
-            Ok(fresh) => {
-                for ((id, twin), old) in rebuilt.into_iter().zip(fresh).zip(old) {
-                    let elements = self.detach(twin);
-                    self.discard(twin);
-                    self.attach(id, elements, node);
-                    old.as_flattened().iter().for_each(|&child| self.release(child));
-                }
-                self.collect_garbage(budget).map(|()| true)
+        for (ids, home) in [(sinking, inner), (rising, node)] {
+            for id in ids {
+                self.unlist(id);
+                self.list(id, home);
             }
-            Err(error) if error.kind() == Kind::Exhausted && budget.foresee(0.0).is_ok() => {
-                self.collect_garbage(budget)?;
-                self.reshape(step.inverse(), node);
-                rehome(self, &sinking, node);
-                rehome(self, &rising, inner);
-                rebuilt.into_iter().zip(old).for_each(|(id, elements)| self.attach(id, elements, node));
-                Ok(false)
-            }
-            Err(error) => Err(error),
         }
+        for (id, elements) in rebuilt.into_iter().zip(fresh.iter()) {
+            budget.spend(8 + 2 * elements.len())?;
+            elements.as_flattened().iter().for_each(|&child| _ = self.hold(child));
+            self.detach(id).as_flattened().iter().for_each(|&child| self.release(child));
+            self.attach(id, elements, node);
+        }
+        self.collect_garbage(budget).map(|()| true)
     }
 }

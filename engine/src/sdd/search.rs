@@ -27,10 +27,29 @@ const WALKS: [&[(Move, At)]; 5] = [
     &[(Swap, At::Top)],
 ];
 
+/// How hard a search of vtrees tries.
+#[derive(Clone, Copy)]
+pub struct Search {
+    /// How many of the walks it takes from each node.
+    walks: usize,
+    /// A move may make this many elements for each one that it changes.
+    room: usize,
+    /// A walk ends when the size has grown by more than one part in this many.
+    parts: usize,
+    /// The gain, in percent, below which a pass is the last.
+    least_gain: usize,
+}
+
+impl Search {
+    pub const THOROUGH: Self = Self { walks: 5, room: 6, parts: 5, least_gain: 1 };
+    /// For an SDD that is searched again and again as it grows. It leaves out the moves that cost most and gain least.
+    pub const QUICK: Self = Self { walks: 3, room: 4, parts: 10, least_gain: 3 };
+}
+
 impl Manager {
     /// Makes a move unless it would be out of proportion to the nodes that it changes.
-    fn try_move(&mut self, step: Move, node: u32, budget: &Budget) -> Result<bool> {
-        Ok(self.allows(step, node) && self.make_move(step, node, 64 + 6 * self.width_at(node), budget)?)
+    fn try_move(&mut self, step: Move, node: u32, search: Search, budget: &Budget) -> Result<bool> {
+        Ok(self.allows(step, node) && self.make_move(step, node, 64 + search.room * self.width_at(node), budget)?)
     }
 
     fn undo(&mut self, made: &[Made], budget: &Budget) -> Result<()> {
@@ -40,11 +59,17 @@ impl Manager {
     }
 
     /// Follows a walk as far as it can, and returns the moves made, each with the size after it.
-    fn follow(&mut self, walk: &[(Move, At)], top: u32, budget: &Budget) -> Result<(Vec<Made>, Vec<usize>)> {
+    fn follow(
+        &mut self,
+        walk: &[(Move, At)],
+        top: u32,
+        search: Search,
+        budget: &Budget,
+    ) -> Result<(Vec<Made>, Vec<usize>)> {
         let (mut made, mut sizes) = (Vec::new(), vec![self.size]);
         for &(step, at) in walk {
             let node = [top, self.vtree[top].left, self.vtree[top].right][at as usize];
-            if self.size > sizes[0] + 16 + sizes[0] / 5 || !self.try_move(step, node, budget)? {
+            if self.size > sizes[0] + 16 + sizes[0] / search.parts || !self.try_move(step, node, search, budget)? {
                 break;
             }
             made.push((step, node));
@@ -53,9 +78,9 @@ impl Manager {
         Ok((made, sizes))
     }
 
-    /// Improves the vtree until a pass gains less than 1%, or about `work` is spent. Each pass visits only the nodes next
+    /// Improves the vtree until a pass gains little, or about `work` is spent. Each pass visits only the nodes next
     /// to a change, the widest first, so that a search that is cut short has done what matters most.
-    pub fn minimise(&mut self, work: u64, budget: &Budget) -> Result<()> {
+    pub fn minimise(&mut self, search: Search, work: u64, budget: &Budget) -> Result<()> {
         self.collect_garbage(budget)?;
         let (end, variables) = (budget.spent() + work, self.vtree.variables() as u32);
         let mut due: Vec<u32> = (variables..self.vtree.nodes.len() as u32).collect();
@@ -64,11 +89,11 @@ impl Manager {
             due.sort_by_cached_key(|&node| (std::cmp::Reverse(self.width_at(node)), node));
             due.dedup();
             for node in std::mem::take(&mut due) {
-                for walk in WALKS {
+                for walk in &WALKS[..search.walks] {
                     if budget.spent() > end {
                         return Ok(());
                     }
-                    let (made, sizes) = self.follow(walk, node, budget)?;
+                    let (made, sizes) = self.follow(walk, node, search, budget)?;
                     let best = (0..sizes.len()).min_by_key(|&steps| sizes[steps]).unwrap_or(0);
                     self.undo(&made[best..], budget)?;
                     let around = [node, self.vtree[node].left, self.vtree[node].right, self.vtree[node].parent];
@@ -77,7 +102,7 @@ impl Manager {
                     );
                 }
             }
-            if 100 * self.size >= 99 * before {
+            if 100 * self.size >= (100 - search.least_gain) * before {
                 return Ok(());
             }
         }
@@ -103,7 +128,7 @@ impl Manager {
                     _ => parent,
                 };
                 let walk = if self.vtree.is_leaf(self.vtree[top].right) { WALKS[4] } else { EXCHANGE };
-                let (steps, _) = self.follow(walk, top, budget)?;
+                let (steps, _) = self.follow(walk, top, Search::THOROUGH, budget)?;
                 made.extend(&steps);
                 if steps.len() < walk.len() {
                     break;
