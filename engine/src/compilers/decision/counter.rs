@@ -76,10 +76,14 @@ impl<'a> Counter<'a> {
         Ok(product)
     }
 
-    /// The probability of the constraints and an edge together.
-    pub fn weigh_with(&mut self, constraints: &[Node], edge: Edge, budget: &Budget) -> Result<Wide> {
-        let mark = self.residual.mark();
-        let mut weight = self.residual.assume(edge, budget)?;
+    /// The probability of the constraints and some edges together.
+    pub fn weigh_with(&mut self, constraints: &[Node], edges: &[Edge], budget: &Budget) -> Result<Wide> {
+        let (mark, mut weight) = (self.residual.mark(), Wide::ONE);
+        for &edge in edges {
+            if !weight.is_zero() {
+                weight *= self.residual.assume(edge, budget)?;
+            }
+        }
         if !weight.is_zero() {
             weight *= self.weigh(&self.residual.constraints(constraints, mark), budget)?;
         }
@@ -99,7 +103,8 @@ impl<'a> Counter<'a> {
             budget.attempt(u64::MAX, |budget| self.exact.weigh(&circuit, budget))?.expect("there is no allowance")
         } else {
             let edge = Edge::new(busiest, false);
-            self.weigh_with(&part.constraints, edge, budget)? + self.weigh_with(&part.constraints, !edge, budget)?
+            self.weigh_with(&part.constraints, &[edge], budget)?
+                + self.weigh_with(&part.constraints, &[!edge], budget)?
         };
         self.solved.insert(part.key, weight);
         Ok(weight)

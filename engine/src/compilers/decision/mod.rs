@@ -1,8 +1,9 @@
-//! The same-decision probability of lineages, by whichever of two ways finishes first: a search of the outcomes of the
-//! observations, or one pass over an SDD that is constrained on them.
+//! The same-decision probability of lineages, by whichever of three ways finishes first: a search of the outcomes of the
+//! observations, lists of the outcomes of independent groups of them, or one pass over a constrained SDD.
 
 mod counter;
 mod definitions;
+mod groups;
 mod outcomes;
 mod parts;
 mod residual;
@@ -18,8 +19,12 @@ use crate::number::check_threshold;
 use crate::simplify::share_gates;
 use outcomes::Outcomes;
 
-/// The search's work for each unit of the compiler's. It is the likelier to finish, and it never starts again.
-const SEARCH_SHARE: u64 = 32;
+/// Work for each unit of the compiler's. The search is the likeliest to finish, and it alone never starts again.
+const SEARCH_SHARE: u64 = 16;
+const GROUPS_SHARE: u64 = 8;
+
+/// Another way than the search, which may find that it does not apply, and its share of the work.
+type Rival<'a> = (&'a dyn Fn(&Budget) -> Result<Option<f64>>, u64);
 
 /// The probability, given `evidence`, that `decision` has at least `threshold` once all of `observed` are known.
 pub fn same_decision(
@@ -42,17 +47,21 @@ pub fn same_decision(
         return Ok(1.0);
     }
     let mut outcomes = Outcomes::new(&circuit, encoded[0], &encoded[1..], threshold, budget)?;
-    let (mut allowance, mut may_compile) = (1u64 << 21, true);
+    let grouped = |budget: &Budget| groups::by_groups(&circuit, encoded[0], &encoded[1..], threshold, budget);
+    let compiled = |budget: &Budget| by_sdd(&joined, &roots, threshold, budget).map(Some);
+    let (mut rivals, mut allowance): (Vec<Rival>, u64) = (vec![(&grouped, GROUPS_SHARE), (&compiled, 1)], 1 << 15);
     loop {
         if let Some(p) = outcomes.advance(SEARCH_SHARE * allowance, budget)? {
             return Ok(p);
         }
-        match budget
-            .attempt(if may_compile { allowance } else { 0 }, |budget| by_sdd(&joined, &roots, threshold, budget))
-        {
-            Ok(Some(p)) => return Ok(p),
-            Err(error) if error.kind() == Kind::Memory => may_compile = false,
-            outcome => drop(outcome?),
+        for (method, share) in std::mem::take(&mut rivals) {
+            match budget.attempt(share * allowance, method) {
+                Ok(Some(Some(p))) => return Ok(p),
+                Ok(Some(None)) => {}
+                Ok(None) => rivals.push((method, share)),
+                Err(error) if error.kind() == Kind::Memory => {}
+                Err(error) => return Err(error),
+            }
         }
         allowance = (4 * allowance).min(1 << 56);
     }

@@ -47,13 +47,11 @@ pub(super) struct Outcomes<'a> {
 impl<'a> Outcomes<'a> {
     /// The circuit's root is the evidence, which must be possible. The threshold must be above 0.
     pub fn new(circuit: &'a Circuit, decision: Lit, observed: &[Lit], threshold: f64, budget: &Budget) -> Result<Self> {
-        let mut residual = Residual::new(circuit, &[&[decision, circuit.root], observed].concat(), budget)?;
-        let (decision, mark) = (Edge::of(decision, circuit), residual.mark());
-        residual.assume(Edge::of(circuit.root, circuit), budget)?;
+        let (residual, constraints) = Residual::given_root(circuit, &[&[decision], observed].concat(), budget)?;
+        let decision = Edge::of(decision, circuit);
         let mut is_observed = budget.filled(residual.nodes(), false)?;
         let mut watched: Nodes = observed.iter().map(|&lit| Edge::of(lit, circuit).node()).collect();
         watched.retain(|node| !std::mem::replace(&mut is_observed[*node as usize], true));
-        let constraints = residual.constraints(&[], mark);
         let mut outcomes = Self {
             counter: Counter::new(residual, budget)?,
             decision,
@@ -138,8 +136,8 @@ impl<'a> Outcomes<'a> {
             self.frames.push(Frame { part, observation, tried: 0, kept: Wide::ZERO, behind });
             return Ok(());
         }
-        let yes = self.counter.weigh_with(&part.constraints, self.decision, budget)?;
-        let all = yes + self.counter.weigh_with(&part.constraints, !self.decision, budget)?;
+        let yes = self.counter.weigh_with(&part.constraints, &[self.decision], budget)?;
+        let all = yes + self.counter.weigh_with(&part.constraints, &[!self.decision], budget)?;
         let kept = if reaches(yes, all, self.threshold) { all } else { Wide::ZERO };
         self.solved.insert(part.key, kept);
         self.leave(kept, &behind, budget)

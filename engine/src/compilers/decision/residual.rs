@@ -60,11 +60,15 @@ pub(super) struct Residual<'a> {
 }
 
 impl<'a> Residual<'a> {
-    /// Only what `roots` reach is kept.
-    pub fn new(circuit: &'a Circuit, roots: &[Lit], budget: &Budget) -> Result<Self> {
+    /// The circuit with its root true, which must be possible, and its constraints. Only what the root and `others`
+    /// reach is kept.
+    pub fn given_root(circuit: &'a Circuit, others: &[Lit], budget: &Budget) -> Result<(Self, Nodes)> {
         let count = circuit.variables.len();
         let mut is_reached = budget.filled(circuit.nodes() + 1, false)?;
-        roots.iter().for_each(|&root| is_reached[Edge::of(root, circuit).node() as usize] = true);
+        others
+            .iter()
+            .chain([&circuit.root])
+            .for_each(|&root| is_reached[Edge::of(root, circuit).node() as usize] = true);
         for gate in (0..circuit.gates.len()).rev() {
             budget.spend(circuit.gates[gate].len())?;
             if is_reached[count + gate] {
@@ -82,7 +86,9 @@ impl<'a> Residual<'a> {
         let values = budget.filled(2 * inputs.len(), None)?;
         let mut residual = Self { variables: &circuit.variables, inputs, parents, values, trail: Vec::new() };
         residual.set(Edge::of(Lit::TRUE, circuit));
-        Ok(residual)
+        residual.assume(Edge::of(circuit.root, circuit), budget)?;
+        let constraints = residual.constraints(&[], 0);
+        Ok((residual, constraints))
     }
 
     pub fn nodes(&self) -> usize {
@@ -161,9 +167,9 @@ impl<'a> Residual<'a> {
         Ok(if is_consistent { weight } else { Wide::ZERO })
     }
 
-    /// Returns false if the edge is false already.
+    /// Makes an edge true, and draws nothing from that. Returns false if it is false already.
     #[inline]
-    fn set(&mut self, edge: Edge) -> bool {
+    pub fn set(&mut self, edge: Edge) -> bool {
         self.value(edge).unwrap_or_else(|| {
             (self.values[edge.0 as usize], self.values[(!edge).0 as usize]) = (Some(true), Some(false));
             self.trail.push(edge);
