@@ -14,6 +14,7 @@ BENCHMARKS = [
     "overhead",
     "approx",
     "sdd",
+    "decisions",
     "circuits",
     "networks",
     "graphs",

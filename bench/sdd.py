@@ -1,17 +1,20 @@
-"""compile_sdd and questions on its result, beside PySDD; growth on grids; same-decision probability."""
+"""compile_sdd and questions on its result, beside PySDD; growth on grids; paths in small networks."""
 
 import argparse
+import csv
 import json
-import math
 import random
 from functools import partial
+from pathlib import Path
 
 from bench import peers, shapes
-from bench.common import Connection, check, database, heading, row, rows, time_within, timed
+from bench.common import Connection, check, database, geometric_mean, heading, row, rows, time_within, timed
 from bench.dnf import Dnf, read_folder
 
-DECISION_CAP = 3.0
-NETWORKS = 10
+# People, and ties between them.
+SOCIAL_NETWORKS = [(12, 18), (13, 19), (14, 20), (15, 20), (15, 21), (16, 22)]
+
+Edge = tuple[str, str]
 
 
 def compile_formula(connection: Connection, dnf: Dnf, cap: float) -> tuple[float, int] | None:
@@ -43,16 +46,23 @@ def count_again(connection: Connection, dnf: Dnf, size: int) -> list[object]:
 
 def compiling(connection: Connection, formulas: list[Dnf], cap: float) -> None:
     heading("compile_sdd beside PySDD", "formula", "ms", "size", "PySDD, ms", "its size", "times faster")
-    counts = []
+    counts, ratios = [], []
     for dnf in formulas:
         ours, theirs = compile_formula(connection, dnf, cap), peers.run(peers.pysdd, dnf, cap)
         ratio = theirs.seconds / ours[0] if ours and theirs else ""
         peer = (theirs.seconds * 1000, theirs.size) if theirs else ("no answer", "")
         row(dnf.name, *((ours[0] * 1000, ours[1]) if ours else ("no answer", "")), *peer, ratio)
+        if ours and theirs:
+            check(abs(rows(connection, "SELECT conf(c) FROM compiled")[0][0] - theirs.value) < 1e-9, dnf.name)
+            ratios.append((theirs.seconds / ours[0], ours[1] / theirs.size))
         # Below this the time is that of sending a query.
         if ours and ours[1] > 10_000:
             counts.append(count_again(connection, dnf, ours[1]))
-    heading("Counting a stored SDD, ns an element", "formula", "size", "conf", "with reweight", "PySDD", "times faster")
+    speed, size = (geometric_mean(it[side] for it in ratios) for side in (0, 1))
+    print(f"\nIn the geometric mean, {speed:.3g} times as fast, at {size:.2f} times the size.")
+    if counts:
+        title = "Counting a stored SDD, ns an element"
+        heading(title, "formula", "size", "conf", "with reweight", "PySDD", "times faster")
     for cells in counts:
         row(*cells)
 
@@ -64,55 +74,52 @@ def growth(connection: Connection) -> None:
         row(length, *((result[0] * 1000, result[1], result[1] / length) if result else ("no answer", "", "")))
 
 
-def diagnosis(seed: int, observed: int) -> tuple[str, list[str], str]:
-    """A DQMR problem: the lineage that ties symptoms to diseases, the observed variables, and the decision.
-
-    Each symptom is the OR of four diseases, and ten are known to be present. Symptoms that are neither known nor
-    observed sum out, and are left out.
-    """
-    chance, size = random.Random(seed), (50, 60, 70, 100)[seed % 4]
-    diseases = {f"d({it})": f"d({it}):{chance.uniform(0.01, 0.5):.3f}" for it in range(size)}
-    causes = {f"s({it})": " | ".join(chance.sample(list(diseases.values()), 4)) for it in range(size)}
-    known = chance.sample(list(causes), 10)
-    decision = chance.choice(causes[known[0]].split(" | ")).split(":")[0]
-    seen = chance.sample([it for it in [*diseases, *causes] if it not in (*known, decision)], observed)
-    ties = [f"({causes[it]})" for it in known]
-    # A disease that no other tie mentions still has to be one of the variables.
-    ties += [
-        f"({it}:0.5 & ({causes[it]}) | ~{it} & ~({causes[it]}))" if it in causes else f"({diseases[it]} | ~{it})"
-        for it in seen
-    ]
-    return " & ".join(ties), seen, decision
+def paths(connection: Connection, cap: float, graphs: list[Path]) -> None:
+    """Paths of four edges in small social networks: generated ones, and any that are given."""
+    networks = {f"social-{people}-{ties}": social_network(people, ties) for people, ties in SOCIAL_NETWORKS}
+    for path in graphs:
+        networks[path.stem] = [(it["src"], it["dst"]) for it in csv.DictReader(path.read_text().splitlines())]
+    compiling(connection, [simple_paths(name, edges, 4) for name, edges in networks.items()], cap)
 
 
-def decisions(connection: Connection) -> None:
-    title = f"Same-decision probability on {NETWORKS} DQMR networks, within {DECISION_CAP:g} s each"
-    heading(title, "observed", "solved with the search", "median size", "solved without", "median size")
-    for observed in (10, 20, 30):
-        sizes: dict[bool, list[float]] = {True: [], False: []}
-        for seed in range(NETWORKS):
-            lineage, seen, decision = diagnosis(seed, observed)
-            values = []
-            for minimize, own in sizes.items():
-                query = f"""SELECT ARRAY[same_decision_prob(c, '{{"{decision}": true}}', 0.3), size]
-                    FROM compile_sdd('{lineage}', NULL, ARRAY{seen}, {minimize}) c, compiled_info(c)"""
-                result = time_within(connection, query, DECISION_CAP, runs=1)
-                own.append(result[1][1] if result else math.inf)
-                values += [result[1][0]] if result else []
-            check(not values or max(values) - min(values) < 1e-9, f"DQMR network {seed}")
-        cells = [(f"{sum(map(math.isfinite, it)) / NETWORKS:.0%}", sorted(it)[NETWORKS // 2]) for it in sizes.values()]
-        row(observed, *cells[0], *cells[1])
+def social_network(people: int, ties: int) -> list[Edge]:
+    """A random tree, and more ties that favour those who have many."""
+    chance = random.Random(f"{people} {ties}")
+    edges = {(chance.randrange(person), person) for person in range(1, people)}
+    while len(edges) < ties:
+        ends = chance.choice(chance.choice(sorted(edges))), chance.randrange(people)
+        if ends[0] != ends[1]:
+            edges.add((min(ends), max(ends)))
+    return [(str(a), str(b)) for a, b in sorted(edges)]
+
+
+def simple_paths(name: str, edges: list[Edge], length: int) -> Dnf:
+    """Some path of that many edges, in either direction, is present. The edges are numbered in order."""
+    arcs = [(a, b, number) for number, edge in enumerate(edges, 1) for a, b in (edge, edge[::-1])]
+    walks = [([a, b], [number]) for a, b, number in arcs]
+    for _ in range(length - 1):
+        walks = [
+            ([*nodes, b], [*used, number])
+            for nodes, used in walks
+            for a, b, number in arcs
+            if a == nodes[-1] and b not in nodes
+        ]
+    clauses = sorted({tuple(sorted(used)) for _, used in walks})
+    weights = dict.fromkeys(range(1, len(edges) + 1), 0.3)
+    return Dnf(f"{name}-path{length}", weights, [list(clause) for clause in clauses])
 
 
 def main(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(prog="sdd", description=__doc__)
-    parser.add_argument("names", nargs="*", help="only these formulas, or growth, or decisions")
+    parser.add_argument("names", nargs="*", help="only these formulas, or growth, or paths")
+    parser.add_argument("--graph", type=Path, action="append", default=[], help="for paths, a CSV file of src and dst")
     parser.add_argument("--cap", type=float, default=peers.TIME_CAP, help="seconds for each program")
     options = parser.parse_args(arguments)
     formulas = [dnf for dnf in read_folder() if dnf.name in options.names or not options.names]
     with database() as (_, connection):
         if formulas:
             compiling(connection, formulas, options.cap)
-        for part in (growth, decisions):
-            if part.__name__ in options.names or not options.names:
-                part(connection)
+        if "growth" in options.names or not options.names:
+            growth(connection)
+        if "paths" in options.names or not options.names:
+            paths(connection, options.cap, options.graph)
