@@ -118,9 +118,11 @@ fn doubtful_dimacs_is_refused() {
 fn priors(text: &str) -> Vec<(String, String, f64)> {
     let budget = &Budget::default();
     let network = network::read(text, budget).unwrap_or_else(|error| panic!("{error}\n{text}"));
+    let lineages = network.lineages(&Vec::from_iter(0..network.nodes.len()), budget).unwrap();
     let mut priors = Vec::new();
-    for (node, lineages) in network.nodes.iter().zip(network.lineages(budget).unwrap()) {
-        for (state, lineage) in node.states.iter().zip(lineages) {
+    for (number, node) in network.nodes.iter().enumerate() {
+        for (place, state) in node.states.iter().enumerate() {
+            let lineage = lineages.get(number, place, budget).unwrap();
             let p = answer::probability(Lineage(&lineage), &mut Exact::default(), budget).unwrap();
             priors.push((node.name.clone(), state.clone(), p));
         }
