@@ -9,7 +9,7 @@ use super::solver::{Precision, Solver, is_negligible};
 use super::spread::{Spread, Spreads};
 use super::top::Top;
 use crate::budget::Budget;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::formula::Lit;
 use crate::number::{Chance, Double, Rational, Wide};
 use crate::program::{Child, Edge, Fold, Node, Normal, Number, Operator, Program, truth};
@@ -41,7 +41,7 @@ fn moment(program: &mut Program, x: Number, evidence: Lit, moment: Moment, budge
     match solver.moment(subject.x.value, subject.given, is_zero_elsewhere, moment)? {
         None => solver.check_evidence(subject.evidence).map(|()| None),
         Some(result) if result.is_finite() => Ok(Some(result + 0.0)),
-        Some(_) => Err(Error::argument("a moment of this random variable is beyond the range of a float")
+        Some(_) => Err(Error::new(Kind::TooLarge, "a moment of this random variable is beyond the range of a float")
             .with_hint("Divide it by a constant first.")),
     }
 }
