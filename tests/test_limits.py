@@ -123,3 +123,12 @@ def test_every_function_stops_and_keeps_to_the_memory_limit(cluster, hopeless_da
             db.execute(f"SET LOCAL statement_timeout = 700; {hopeless.CALLS[call]}")
             assert call == "conf_bounds"
         assert status(db, "VmHWM") - before < (16 + 32) << 10
+
+
+def test_text_of_several_megabytes_crosses_whole(db):
+    # It is checked and copied a megabyte at a time, and these cuts fall inside characters.
+    names = [f"{'語' * 50}{i}" for i in range(20_000)]
+    text = one(db, "SELECT lineage_or(event(name, 0.5))::text FROM unnest(%s::text[]) name", [names])
+    assert len(text.encode()) > 3 << 20
+    assert sorted(term.removesuffix(":0.5").strip('"') for term in text.split(" | ")) == sorted(names)
+    assert one(db, "SELECT %s::text::lineage::text", [text]) == text

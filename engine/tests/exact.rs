@@ -10,7 +10,7 @@ use lineage_engine::formula::{Circuit, Dnf, Expansion, Formula};
 use lineage_engine::lineage::Lineage;
 use lineage_engine::number::Chance;
 use lineage_engine::simplify::simplify;
-use lineage_engine::{order, sat};
+use lineage_engine::{order, sat, treewidth};
 
 /// Checks a method on random formulas. It may decline some, but not most.
 fn check(count: u64, bits: usize, method: impl Fn(Circuit, &mut Random, &Budget) -> Option<Chance>) {
@@ -304,4 +304,18 @@ fn circuits_of_tables_given_evidence() {
             }
         }
     }
+}
+
+#[test]
+fn the_lower_bound_on_treewidth_is_exact_on_simple_graphs() {
+    let bound = |vertices, cliques: Vec<Vec<u32>>| {
+        treewidth::Graph { vertices, cliques: cliques.into_iter().collect() }.lower_bound(&Budget::default()).unwrap()
+    };
+    let spokes = || (0..9).map(|it| vec![it, 9]);
+    let rim = || (0..9).map(|it| vec![it, (it + 1) % 9]);
+    assert_eq!(bound(3, vec![]), 0);
+    assert_eq!(bound(10, spokes().chain(spokes()).collect()), 1);
+    assert_eq!(bound(9, rim().collect()), 2);
+    assert_eq!(bound(10, rim().chain(spokes()).collect()), 3);
+    assert_eq!(bound(9, vec![(0..6).collect(), (4..9).collect()]), 5);
 }
