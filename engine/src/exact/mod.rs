@@ -21,6 +21,8 @@ pub use search::{Outlook, Solver, Substitute};
 pub use sweep::sweep;
 pub use unions::solve_union;
 
+use xxhash_rust::xxh3::Xxh3Default;
+
 use crate::budget::Budget;
 use crate::cnf::recover_gates;
 use crate::error::{Result, impossible_evidence};
@@ -31,16 +33,16 @@ use crate::number::{Chance, Wide};
 /// Results from tables of plain floats are trusted down to here: far enough above where those underflow.
 const SMALLEST_TRUSTED: f64 = eliminate::UNDERFLOW * 1e30;
 
-/// The most bytes of evidence that are kept for the next call.
-const LARGEST_KEPT: usize = 1 << 20;
+/// Evidence with this many literals is checked for being independent of the value, which spares solving the two together.
+const LARGE_EVIDENCE: usize = 128;
 
 /// Computes exact probabilities. One that is used again allocates nothing for small tractable values.
 #[derive(Default)]
 pub struct Exact {
     circuit: Circuit,
     direct: Direct,
-    /// The last evidence, the memory limit at the time, and its probability: a query asks about many rows given one.
-    evidence: (Vec<u8>, usize, Wide),
+    /// A hash of the last evidence, the memory limit at the time, and its probability: a query asks about many rows given one.
+    evidence: (u128, usize, Wide),
 }
 
 impl Exact {
@@ -77,7 +79,16 @@ impl Exact {
     /// The probability of `value` given `evidence`.
     pub fn conditional(&mut self, value: Lineage, evidence: Lineage, budget: &Budget) -> Result<f64> {
         let mut builder = Builder::default();
-        let inputs = [builder.add(value, budget)?, builder.add(evidence, budget)?];
+        let first = builder.add(value, budget)?;
+        let before = builder.over_events().map(|(gates, events, _)| (gates.items().len(), events));
+        let inputs = [first, builder.add(evidence, budget)?];
+        if inputs[1].is_gate() && before.is_some_and(|before| is_large_and_apart(&builder, before)) {
+            drop(builder);
+            if self.weigh_evidence(evidence, budget)?.is_zero() {
+                return Err(impossible_evidence());
+            }
+            return self.probability_unless(value, &|_| Ok(None), budget);
+        }
         let (both, has_choices) = (builder.and(inputs), builder.over_events().is_none());
         let joint = match Self::weigh_tables(&builder, both, budget)? {
             Some(joint) => joint,
@@ -109,14 +120,16 @@ impl Exact {
     }
 
     fn weigh_evidence(&mut self, evidence: Lineage, budget: &Budget) -> Result<Wide> {
-        if (&self.evidence.0[..], self.evidence.1) == (evidence.0, budget.memory_limit()) {
-            return Ok(self.evidence.2);
+        let mut hasher = Xxh3Default::new();
+        for piece in evidence.0.chunks(1 << 16) {
+            budget.spend(piece.len() / 32)?;
+            hasher.update(piece);
         }
-        let p = self.chance(evidence, |chance| chance.yes, budget)?.yes;
-        if evidence.0.len() <= LARGEST_KEPT {
-            self.evidence = (evidence.0.into(), budget.memory_limit(), p);
+        let key = (hasher.digest128(), budget.memory_limit());
+        if (self.evidence.0, self.evidence.1) != key {
+            self.evidence = (key.0, key.1, self.chance(evidence, |chance| chance.yes, budget)?.yes);
         }
-        Ok(p)
+        Ok(self.evidence.2)
     }
 
     /// The probability of a circuit, however small.
@@ -160,6 +173,7 @@ impl Exact {
             self.direct = Direct::default();
         }
         if let Some(chance) = tabular::chance(&self.circuit, budget)? {
+            self.circuit = Circuit::default();
             return Ok(chance);
         }
         if direct.is_none()
@@ -178,4 +192,12 @@ impl Exact {
         load(&mut self.circuit)?;
         solve(Range::Wide, &mut self.circuit)
     }
+}
+
+/// Whether what was added to `builder`, after it held so many literals and events, is large and has none of those events.
+fn is_large_and_apart(builder: &Builder, (literals, events): (usize, usize)) -> bool {
+    builder.over_events().is_some_and(|(gates, ..)| {
+        let added = &gates.items()[literals..];
+        added.len() >= LARGE_EVIDENCE && added.iter().all(|lit| !lit.is_variable() || lit.index() >= events)
+    })
 }

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use smallvec::SmallVec;
 
 use super::Product;
 use crate::budget::Budget;
@@ -86,25 +87,27 @@ impl Order {
     }
 }
 
+type Neighbours = SmallVec<[u32; 12]>;
+
 struct Graph<'a> {
     sizes: &'a [usize],
     /// The variables that some factor has.
     used: Vec<u32>,
     /// Each list is sorted.
-    neighbours: Vec<Vec<u32>>,
+    neighbours: Vec<Neighbours>,
 }
 
 impl<'a> Graph<'a> {
     fn new(product: &Product<'a>, budget: &Budget) -> Result<Self> {
-        let (mut neighbours, mut used) = (budget.filled(product.sizes.len(), Vec::<u32>::new())?, Vec::new());
+        let (mut neighbours, mut used) = (budget.filled(product.sizes.len(), Neighbours::new())?, Vec::new());
         budget.spend(product.sizes.len())?;
         for factor in &product.factors {
             budget.spend(8 * factor.scope.len().pow(2))?;
-            factor.scope.iter().for_each(|&variable| neighbours[variable as usize].extend(&factor.scope));
+            factor.scope.iter().for_each(|&variable| neighbours[variable as usize].extend_from_slice(&factor.scope));
         }
         for (list, variable) in neighbours.iter_mut().zip(0..).filter(|(list, _)| !list.is_empty()) {
             budget.spend(16 + list.len())?;
-            list.retain(|&other| other != variable);
+            list.retain(|other| *other != variable);
             list.sort_unstable();
             list.dedup();
             used.push(variable);
@@ -137,7 +140,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Removes a variable and joins its neighbours. Adds to `touched` the others whose fill that changes.
-    fn remove(&mut self, variable: u32, mut touched: Option<&mut Vec<u32>>, budget: &Budget) -> Result<Vec<u32>> {
+    fn remove(&mut self, variable: u32, mut touched: Option<&mut Vec<u32>>, budget: &Budget) -> Result<Neighbours> {
         let around = std::mem::take(&mut self.neighbours[variable as usize]);
         for &one in &around {
             let list = &mut self.neighbours[one as usize];

@@ -1,5 +1,7 @@
 //! Drops the values that some factor leaves no weight: arc consistency.
 
+use smallvec::SmallVec;
+
 use super::Factor;
 use crate::budget::Budget;
 use crate::error::Result;
@@ -38,8 +40,13 @@ pub fn prune(factors: &mut [Factor], sizes: &[usize], values: &mut [Vec<usize>],
 
 /// Keeps the values that have an entry above zero, and returns whether there is one.
 fn narrow(factor: &Factor, sizes: &[usize], values: &mut [Vec<usize>], budget: &Budget) -> Result<bool> {
-    let mut is_seen: Vec<_> = factor.scope.iter().map(|&it| vec![false; values[it as usize].len()]).collect();
-    let Some((own, others)) = is_seen.split_last_mut() else { return Ok(factor.cells[0] > 0.0) };
+    budget.spend(factor.cells.len() / 4)?;
+    if !factor.cells.contains(&0.0) {
+        return Ok(true);
+    }
+    let unseen = |&variable: &u32| SmallVec::<[bool; 32]>::from_elem(false, values[variable as usize].len());
+    let mut is_seen: SmallVec<[_; 6]> = factor.scope.iter().map(unseen).collect();
+    let Some((own, others)) = is_seen.split_last_mut() else { return Ok(false) };
     for_each_row(factor, sizes, values, budget, |digits, row, last| {
         let mut has_weight = false;
         for (is_seen, &value) in own.iter_mut().zip(last) {
@@ -65,7 +72,7 @@ fn for_each_row(
     mut visit: impl FnMut(&[usize], &[f64], &[usize]),
 ) -> Result<()> {
     let Some((&last, others)) = factor.scope.split_last() else { return Ok(()) };
-    let (width, mut digits) = (sizes[last as usize], vec![0; others.len()]);
+    let (width, mut digits) = (sizes[last as usize], SmallVec::<[usize; 8]>::from_elem(0, others.len()));
     loop {
         budget.spend(width + others.len())?;
         let places = others.iter().zip(&digits);

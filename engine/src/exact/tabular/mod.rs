@@ -27,7 +27,11 @@ const DENSITY: usize = 3;
 const ENTRIES: usize = 32;
 const CHEAP: f64 = 60.0;
 
-/// No more is spent in any case: a search may do better.
+/// The most that a longer search for an order is expected to gain.
+const LIKELY_GAIN: f64 = 16.0;
+
+/// Many-valued tables with this many literals for each bit may cost up to [`MOST_COST`]. Beyond, a search may do better.
+const LARGE_TABLES: usize = 16;
 const MOST_COST: f64 = 1e10;
 
 /// A complement is found by subtraction down to here.
@@ -65,12 +69,30 @@ fn restored(circuit: &Circuit, budget: &Budget) -> Result<Option<Circuit>> {
     if !is_dense(count, size) || !circuit.root.is_gate() || circuit.is_flat() {
         return Ok(None);
     }
-    // An entry of a table is an event in one term, of which a value and its evidence may each have a copy.
-    let entries = circuit.fan_out(budget)?[..count].iter().filter(|&&uses| uses <= 2).count();
-    if 3 * entries < count {
+    if !may_be_tables(circuit, budget)? {
         return Ok(None);
     }
     Ok(Some(restore::restore(circuit, budget)?).filter(|circuit| circuit.root.is_gate()))
+}
+
+/// One pass that turns most lineages of queries away. An entry of a table is an event in one term, of which a value and
+/// its evidence may each have a copy; and a table has rows for both values of a bit, so it is not monotone.
+fn may_be_tables(circuit: &Circuit, budget: &Budget) -> Result<bool> {
+    let count = circuit.variables.len();
+    // For each node: its uses, and whether the root rises and whether it falls with it, as two bits.
+    let mut nodes = budget.filled(circuit.nodes(), (0u8, 0u8))?;
+    nodes[circuit.root.node(count)] = (1, 0b01);
+    for gate in (0..circuit.gates.len()).rev() {
+        budget.spend(circuit.gates[gate].len())?;
+        let same = nodes[count + gate].1;
+        let signs = [same, same >> 1 | (same & 1) << 1];
+        for input in circuit.gates[gate].iter().filter(|_| same != 0) {
+            let (uses, known) = nodes[input.node(count)];
+            nodes[input.node(count)] = (uses.saturating_add(1), known | signs[usize::from(input.is_negated())]);
+        }
+    }
+    let entries = nodes[..count].iter().filter(|(uses, _)| *uses <= 2).count();
+    Ok(3 * entries >= count && nodes[..count].iter().any(|(_, signs)| *signs == 0b11))
 }
 
 fn weigh(circuit: &Circuit, root: Lit, budget: &Budget) -> Result<Option<Wide>> {
@@ -90,7 +112,11 @@ fn weigh(circuit: &Circuit, root: Lit, budget: &Budget) -> Result<Option<Wide>> 
     let product = Product { sizes: &sizes, factors: factors.iter().collect() };
     let mut order = Order::first(&product, budget)?;
     let is_many_valued = 4 * sizes.iter().filter(|&&size| size > 2).count() >= sizes.len();
-    order.improve(&product, if is_many_valued { u64::MAX } else { 2 }, budget)?;
-    let most = if is_many_valued { MOST_COST } else { CHEAP * (size + 512) as f64 };
+    let most =
+        if is_many_valued && size >= LARGE_TABLES * bits.len() { MOST_COST } else { CHEAP * (size + 512) as f64 };
+    order.improve(&product, 2, budget)?;
+    if order.cost <= LIKELY_GAIN * most {
+        order.improve(&product, if is_many_valued { u64::MAX } else { 3 }, budget)?;
+    }
     (order.cost <= most).then(|| factors::total(&product, &order, budget)).transpose()
 }
