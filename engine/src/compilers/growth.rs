@@ -39,18 +39,18 @@ pub(super) fn regrow(source: &Source, first: &Manager, budget: &Budget) -> Resul
     }
     let mut best = None::<(Manager, Id)>;
     for vtree in starts {
+        let smallest = best.as_ref().map_or(first, |best| &best.0).size();
         let attempt = |budget: &Budget| {
             let mut manager = Manager::new(vtree, &is_constrained, budget)?;
-            let any = grow(&mut manager, &dnf, budget)?;
+            let Some(any) = grow(&mut manager, &dnf, smallest, budget)? else { return Ok(None) };
             let root = if circuit.root.is_negated() { any } else { manager.negate(any, budget)? };
             manager.hold(root);
             manager.release(any);
             manager.collect_garbage(budget)?;
-            Ok((manager, root))
+            Ok(Some((manager, root)))
         };
-        let smallest = best.as_ref().map_or(first, |best| &best.0).size();
         match budget.attempt((TRY_WORK * first.size() as u64).min(LONGEST_TRY), attempt) {
-            Ok(Some(grown)) if grown.0.size() < smallest => best = Some(grown),
+            Ok(Some(Some(grown))) if grown.0.size() < smallest => best = Some(grown),
             Err(error) if error.kind() == Kind::Memory => {}
             outcome => drop(outcome?),
         }
@@ -58,8 +58,9 @@ pub(super) fn regrow(source: &Source, first: &Manager, budget: &Budget) -> Resul
     Ok(best)
 }
 
-/// The DNF as a node, which is held. Its clauses are taken as they come in the first vtree, from the left.
-fn grow(manager: &mut Manager, dnf: &Dnf, budget: &Budget) -> Result<Id> {
+/// The DNF as a node, which is held, unless a search leaves it larger than `limit` on the way. Its clauses are taken as
+/// they come in the first vtree, from the left.
+fn grow(manager: &mut Manager, dnf: &Dnf, limit: usize, budget: &Budget) -> Result<Option<Id>> {
     let places = |clause: &[Lit]| {
         clause.iter().fold(0, |places, lit| places | 1 << 63 >> manager.vtree()[lit.index() as u32].first)
     };
@@ -69,6 +70,9 @@ fn grow(manager: &mut Manager, dnf: &Dnf, budget: &Budget) -> Result<Id> {
     for batch in clauses.chunks(CLAUSES_AT_ONCE) {
         if manager.size() > search_at {
             manager.minimise(Search::QUICK, SEARCH_WORK * manager.size() as u64, budget)?;
+            if manager.size() > limit {
+                return Ok(None);
+            }
             search_at = search_at.max(manager.size() * 3 / 2);
         }
         let mut terms = Vec::new();
@@ -82,5 +86,5 @@ fn grow(manager: &mut Manager, dnf: &Dnf, budget: &Budget) -> Result<Id> {
         manager.release(std::mem::replace(&mut root, wider));
         manager.collect_garbage(budget)?;
     }
-    Ok(root)
+    Ok(Some(root))
 }

@@ -28,6 +28,7 @@ pub const TRUE: Id = 1;
 
 /// A prime and its sub.
 pub type Element = [Id; 2];
+type Elements = SmallVec<[Element; 2]>;
 
 #[inline]
 pub fn literal(variable: usize, negated: bool) -> Id {
@@ -43,7 +44,7 @@ pub fn variable_of(literal: Id) -> usize {
 #[derive(Clone, Default)]
 struct Node {
     /// Sorted by sub. A terminal or a free slot has none.
-    elements: SmallVec<[Element; 2]>,
+    elements: Elements,
     vtree: u32,
     references: u32,
     /// Or 0, while that is not known.
@@ -149,34 +150,44 @@ impl Manager {
     }
 
     pub fn collect_garbage(&mut self, budget: &Budget) -> Result<()> {
-        while let Some(id) = self.suspects.pop() {
-            let node = &self.nodes[id as usize];
-            budget.spend(4 + node.elements.len())?;
-            if node.references == 0 && !node.elements.is_empty() {
-                self.detach(id).as_flattened().iter().for_each(|&child| self.release(child));
-                self.discard(id);
-            }
+        while let Some(id) = self.next_garbage(budget)? {
+            self.dismantle(id);
+            self.forget(id);
+            self.free.push(id);
         }
         self.clock += 1;
         Ok(())
     }
 
-    /// Takes a decision out of the tables, and returns its elements, whose references it still holds.
-    fn detach(&mut self, id: Id) -> SmallVec<[Element; 2]> {
+    #[inline]
+    fn next_garbage(&mut self, budget: &Budget) -> Result<Option<Id>> {
+        while let Some(id) = self.suspects.pop() {
+            let node = &self.nodes[id as usize];
+            budget.spend(4 + node.elements.len())?;
+            if node.references == 0 && !node.elements.is_empty() {
+                return Ok(Some(id));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Takes a decision out of the tables, and returns its elements, which it holds no more.
+    fn dismantle(&mut self, id: Id) -> Elements {
         let elements = std::mem::take(&mut self.nodes[id as usize].elements);
         self.unique.find_entry(hash_of(&elements), |&other| other == id).expect("a decision is in the table").remove();
         self.size -= elements.len();
         self.unlist(id);
+        elements.as_flattened().iter().for_each(|&child| self.release(child));
         elements
     }
 
-    fn discard(&mut self, id: Id) {
+    /// Makes void what was computed of a dismantled decision.
+    fn forget(&mut self, id: Id) {
         let negation =
             std::mem::replace(&mut self.nodes[id as usize], Node { birth: u32::MAX, ..Node::default() }).negation;
         if negation != FALSE {
             self.nodes[negation as usize].negation = FALSE;
         }
-        self.free.push(id);
     }
 
     fn attach(&mut self, id: Id, elements: &[Element], home: u32) {

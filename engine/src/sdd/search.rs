@@ -1,6 +1,7 @@
 //! Making an SDD smaller by local changes to its vtree, and an OBDD by sifting (Rudell 1993).
 
 use super::Move::{RotateLeft, RotateRight, Swap};
+use super::moves::Trial;
 use super::{Manager, Move};
 use crate::budget::Budget;
 use crate::error::Result;
@@ -11,9 +12,6 @@ enum At {
     Left,
     Right,
 }
-
-/// A move, and the vtree node that it was made at.
-type Made = (Move, u32);
 
 /// `(a, (b, c))` becomes `(b, (a, c))`.
 const EXCHANGE: &[(Move, At)] = &[(RotateLeft, At::Top), (Swap, At::Left), (RotateRight, At::Top)];
@@ -47,32 +45,30 @@ impl Search {
 }
 
 impl Manager {
-    /// Makes a move unless it would be out of proportion to the nodes that it changes.
-    fn try_move(&mut self, step: Move, node: u32, search: Search, budget: &Budget) -> Result<bool> {
-        Ok(self.allows(step, node) && self.make_move(step, node, 64 + search.room * self.width_at(node), budget)?)
+    /// Keeps the first `count` moves, and takes back the rest.
+    fn settle(&mut self, mut made: Vec<Trial>, count: usize, budget: &Budget) -> Result<()> {
+        made.drain(count..).rev().try_for_each(|trial| self.take_back(trial, budget))?;
+        made.into_iter().for_each(|trial| _ = self.keep(trial));
+        Ok(())
     }
 
-    fn undo(&mut self, made: &[Made], budget: &Budget) -> Result<()> {
-        made.iter()
-            .rev()
-            .try_for_each(|&(step, node)| self.make_move(step.inverse(), node, usize::MAX, budget).map(drop))
-    }
-
-    /// Follows a walk as far as it can, and returns the moves made, each with the size after it.
+    /// Follows a walk as far as it can, and returns the moves made, each with the size after it. It stops at a move
+    /// that is out of proportion to the nodes that it changes.
     fn follow(
         &mut self,
         walk: &[(Move, At)],
         top: u32,
         search: Search,
         budget: &Budget,
-    ) -> Result<(Vec<Made>, Vec<usize>)> {
+    ) -> Result<(Vec<Trial>, Vec<usize>)> {
         let (mut made, mut sizes) = (Vec::new(), vec![self.size]);
         for &(step, at) in walk {
             let node = [top, self.vtree[top].left, self.vtree[top].right][at as usize];
-            if self.size > sizes[0] + 16 + sizes[0] / search.parts || !self.try_move(step, node, search, budget)? {
+            if self.size > sizes[0] + 16 + sizes[0] / search.parts || !self.allows(step, node) {
                 break;
             }
-            made.push((step, node));
+            let Some(trial) = self.try_move(step, node, 64 + search.room * self.width_at(node), budget)? else { break };
+            made.push(trial);
             sizes.push(self.size);
         }
         Ok((made, sizes))
@@ -95,7 +91,7 @@ impl Manager {
                     }
                     let (made, sizes) = self.follow(walk, node, search, budget)?;
                     let best = (0..sizes.len()).min_by_key(|&steps| sizes[steps]).unwrap_or(0);
-                    self.undo(&made[best..], budget)?;
+                    self.settle(made, best, budget)?;
                     let around = [node, self.vtree[node].left, self.vtree[node].right, self.vtree[node].parent];
                     due.extend(
                         around.into_iter().filter(|&it| best > 0 && (variables..2 * variables - 1).contains(&it)),
@@ -129,13 +125,17 @@ impl Manager {
                 };
                 let walk = if self.vtree.is_leaf(self.vtree[top].right) { WALKS[4] } else { EXCHANGE };
                 let (steps, _) = self.follow(walk, top, Search::THOROUGH, budget)?;
-                made.extend(&steps);
-                if steps.len() < walk.len() {
+                let is_cut_short = steps.len() < walk.len();
+                made.extend(steps.into_iter().map(|trial| self.keep(trial)));
+                if is_cut_short {
                     break;
                 }
                 best = best.min((self.size, made.len()));
             }
-            self.undo(&made[best.1..], budget)?;
+            // A long way is retraced, since holding every level's old nodes would take too much memory.
+            for &(step, node) in made[best.1..].iter().rev() {
+                self.make_move(step.inverse(), node, usize::MAX, budget)?;
+            }
         }
         Ok(())
     }
