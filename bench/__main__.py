@@ -16,6 +16,7 @@ BENCHMARKS = [
     "sdd",
     "decisions",
     "circuits",
+    "lineages",
     "networks",
     "graphs",
     "tables",
