@@ -94,21 +94,30 @@ def tididi(cnf: Cnf) -> peers.Work:
 COUNTERS: list[Callable[[Cnf], peers.Work]] = [ganak, d4, tididi]
 
 
-def fastest_peer(path: Path, cap: float) -> tuple[str, peers.Result] | None:
-    """Each is stopped once it can no longer be the fastest. They are not asked for projected counts."""
+def agree(ours: peers.Result, theirs: peers.Result) -> bool:
+    return math.isclose(ours.value, theirs.value, rel_tol=TOLERANCE)
+
+
+def fastest_peer(path: Path, cap: float, ours: peers.Result | None) -> tuple[str, peers.Result] | None:
+    """Each is stopped once it can no longer be the fastest.
+
+    They count over all variables. That answers a projected file only if it shows an independent support.
+    """
     cnf = read(path)
     best: tuple[str, peers.Result] | None = None
-    for peer in [] if cnf.is_projected else COUNTERS:
+    for peer in COUNTERS:
         result = peers.isolated(partial(peer, cnf), best[1].seconds + 0.05 if best else cap)
         if result and (best is None or result.seconds < best[1].seconds):
             best = peer.__name__, result
-    return best
+    return best if not cnf.is_projected or (ours and best and agree(ours, best[1])) else None
 
 
 def recorded_peers(folder: Path) -> dict[str, tuple[str, peers.Result]]:
     path = folder / "answers.tsv"
     lines = csv.DictReader(path.read_text().splitlines() if path.exists() else [], delimiter="\t")
-    return {it["file"]: (it["fastest_peer"], peers.Result(float(it["value"]), float(it["its_seconds"]))) for it in lines}
+    return {
+        it["file"]: (it["fastest_peer"], peers.Result(float(it["value"]), float(it["its_seconds"]))) for it in lines
+    }
 
 
 def count(connection: Connection, path: Path, cap: float) -> peers.Result | None:
@@ -123,12 +132,12 @@ def compare(connection: Connection, paths: list[Path], cap: float, runs_peers: b
     recorded, ratios, answered = recorded_peers(paths[0].parent), [], 0
     for path in paths:
         ours, known = count(connection, path, cap), recorded.get(path.name)
-        peer = fastest_peer(path, cap) if runs_peers else known
+        peer = fastest_peer(path, cap, ours) if runs_peers else known
         for name, theirs in filter(None, [known, peer]):
-            check(not ours or math.isclose(ours.value, theirs.value, rel_tol=TOLERANCE), f"{path.name}, by {name}")
+            check(not ours or agree(ours, theirs), f"{path.name}, by {name}")
         ratio = [peer[1].seconds / ours.seconds] if ours and peer else []
         beside = (peer[0], peer[1].seconds * 1000) if peer else ("no answer", "")
-        row(path.name, ours.seconds * 1000 if ours else "no answer", *beside, *(ratio or [""]))
+        row(path.name, ours.seconds * 1000 if ours else "no answer", *beside, ratio[0] if ratio else "")
         ratios += ratio
         answered += ours is not None
     print(f"\nAnswered {answered} of {len(paths)}.")
