@@ -48,7 +48,8 @@ pub fn explain(error: Error, text: &str, wanted: Family) -> Error {
 }
 
 fn content(text: &str) -> Option<Content> {
-    let head = text[..text.floor_char_boundary(HEAD)].trim_start_matches(is_space).to_ascii_lowercase();
+    let head = (0..=HEAD).rev().find_map(|end| text.get(..end.min(text.len())))?;
+    let head = head.trim_start_matches(is_space).to_ascii_lowercase();
     let starts = |marks: &[&str]| marks.iter().any(|mark| head.starts_with(mark));
     Some(match () {
         _ if head.is_empty() && text.len() < HEAD => Content::Other("empty", LOAD),

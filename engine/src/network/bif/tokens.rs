@@ -90,7 +90,7 @@ impl<'a> Tokens<'a> {
                         return Ok(Token::Word(&text[start..self.end]));
                     }
                     // A rarer kind of space.
-                    self.end = text.ceil_char_boundary(start + 1);
+                    self.end = start + text[start..].chars().next().map_or(1, char::len_utf8);
                 }
             }
         }
