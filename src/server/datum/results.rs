@@ -47,12 +47,11 @@ impl Varlena {
 
     pub fn text(text: &str) -> Self {
         check_size(text.len() + 1);
+        if is_same_on_server(text) {
+            return Self::new(text.as_bytes());
+        }
         // SAFETY: the conversion returns a C string.
-        Self::new(if is_same_on_server(text) {
-            text.as_bytes()
-        } else {
-            unsafe { CStr::from_ptr(to_server(text)) }.to_bytes()
-        })
+        Self::new(unsafe { CStr::from_ptr(to_server(text)) }.to_bytes())
     }
 
     pub fn jsonb(json: &str) -> Self {
