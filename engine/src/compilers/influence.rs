@@ -83,7 +83,7 @@ pub fn shapley(value: Lineage, budget: &Budget) -> Result<(Space, Vec<f64>)> {
 fn shapley_by_plan(value: &Decoded, budget: &Budget) -> Result<(Space, Vec<f64>)> {
     let (space, order) = Space::of_lineage(value, budget)?;
     space.check_only_events()?;
-    let style = Style::new(Methods::All, slopes::ENTRY_COST * shapley_points(order.len()) as f64);
+    let style = Style::new(Methods::All, slopes::ENTRY_COST / 2.0 * shapley_points(order.len()) as f64);
     let recording = Recording::new(value.encode(&mut [], budget)?, style, budget)?;
     let values = match recording.entries() + recording.steps().len() <= FEW_ENTRIES {
         true => integrate::<8>(&recording, order.len(), budget)?,

@@ -20,7 +20,7 @@ const SMALLEST_TRUSTED: f64 = 1e-250;
 const LEAST_SHARE: f64 = 1e-5;
 
 /// What a table entry costs in two lanes and both ways, in those of `conf`.
-pub(super) const ENTRY_COST: f64 = 2.0;
+pub(super) const ENTRY_COST: f64 = 8.0;
 
 /// So many further passes are made without a look for something cheaper.
 const FEW_PASSES: usize = 8;
