@@ -53,6 +53,8 @@ pub struct Budget<'a> {
     /// The work done before the last check.
     spent: Cell<u64>,
     allowance: u64,
+    /// What was left of the allowances of the attempts that this is a part of.
+    outer_allowance: u64,
     deadline: Option<Instant>,
     pool: OnceCell<Option<rayon::ThreadPool>>,
 }
@@ -68,7 +70,7 @@ impl<'a> Budget<'a> {
 
     fn watching(limits: Limits, baseline: isize, watch: Watch<'a>) -> Self {
         let (credit, spent, pool) = (Cell::new(CHECK_INTERVAL), Cell::new(0), OnceCell::new());
-        Self { limits, baseline, watch, credit, spent, allowance: u64::MAX, deadline: None, pool }
+        Self { limits, baseline, watch, credit, spent, allowance: u64::MAX, outer_allowance: u64::MAX, deadline: None, pool }
     }
 
     /// The units of work spent so far. Unlike the time, this is the same on every run.
@@ -92,6 +94,8 @@ impl<'a> Budget<'a> {
     }
 
     fn bounded<T>(&self, inner: Self, work: impl FnOnce(&Budget) -> Result<T>) -> Result<Option<T>> {
+        let outer_allowance = self.allowance.min(self.outer_allowance).saturating_sub(self.spent());
+        let inner = Self { outer_allowance, ..inner };
         let result = work(&inner);
         self.spend(inner.spent() as usize)?;
         match result {
@@ -129,7 +133,8 @@ impl<'a> Budget<'a> {
         if self.should_stop() {
             return Err(cancelled());
         }
-        if self.spent.get() > self.allowance || self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        let is_spent = self.spent.get() > self.allowance.min(self.outer_allowance);
+        if is_spent || self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return Err(exhausted());
         }
         memory::merge_freed_blocks();
