@@ -14,8 +14,8 @@ from pathlib import Path
 from bench import peers
 from bench.common import Connection, check, database, geometric_mean, heading, row, rows, time_within
 
-# d4 is given its weights as decimals, and so agrees only this far.
-TOLERANCE = 1e-6
+# d4 gives six digits.
+TOLERANCE = 1e-5
 
 
 @dataclass

@@ -83,6 +83,10 @@ def run_peer(path: Path, questions: list[tuple[dict[str, str], list[str]]], send
             send(Answer(reading, seconds, posteriors, 1024 * (kilobytes("VmHWM") - before)))
     except (pyagrum.GumException, MemoryError, RuntimeError):
         return
+    except Exception as error:
+        # A failed allocation in its C++ has no class of its own.
+        if "bad_alloc" not in str(error):
+            raise
 
 
 def theirs(bif: str, questions: list[tuple[dict[str, str], list[str]]], cap: float) -> list[Answer]:
