@@ -9,6 +9,7 @@ from scripts import install
 from scripts.cluster import release, running
 from scripts.postgres import ROOT
 
+EDGES = "1 <-> 2 if a:0.5, 2 <-> 3 if b:0.25, 1 -> 3 if k=red:0.25, 3 <-> 4 if k=blue:0.5, 2 -> 4 if a:0.5 | d:0.125"
 FORMULAS = [
     "true",
     "false",
@@ -17,6 +18,15 @@ FORMULAS = [
     '"größe ""1""":0.125 & k=red:0.25 | k="dark blue":0.5',
     "$1 = a:0.5 & b:0.75 | c:0; ($1 | d:0.125) & ~($1 & e:1)",
     " | ".join(f"x({i}):0.0625 & x({i + 1}):0.0625" for i in range(150)),
+    "c:0.125 & ~[count(a:0.5, b:0.25, [sql_sum(2 if a:0.5, 3 if c:0.125) < 3]) >= 2]",
+    f"[path(1 to 4: {EDGES})] | ~[connected({EDGES})]",
+]
+VARIABLES = [
+    "-2.5e-7",
+    "1 / 3",
+    "sum(10 if a:0.5, -0.25 if k=red:0.25 | b:0.25) * count(a:0.5, b:0.25) - min(1 if a:0.5, 7 if true) / 4",
+    "coalesce(max(1 if a:0.5, 7 if c:0.125), 0) + case(b:0.25, trunc(avg(3 if a:0.5, 4 if b:0.25)), null)",
+    f"components({EDGES}, 8 <-> 9 if false)",
 ]
 CIRCUITS = [
     *(f"compile_{kind}('{FORMULAS[4]}')" for kind in ("sdd", "obdd", "fbdd", "ddnnf", "dsdnnf")),
@@ -41,6 +51,17 @@ ROWS = """
         FROM unnest('{1, 128}'::int[]) n, generate_series(1, n) i GROUP BY n) t"""
 KEPT = "CREATE MATERIALIZED VIEW kept AS TABLE both_hold"
 ANSWERS = "TABLE both_hold UNION ALL SELECT unnest(ARRAY[conf(l), conf(c)]) FROM stored"
+# What there is only from 0.2.0, likewise.
+LATER = """
+    CREATE TABLE link (a int, b int, p float8, PRIMARY KEY (a, b));
+    SELECT lineage_track('link', 'p');
+    INSERT INTO link VALUES (1, 2, 0.5), (2, 3, 1), (3, 2, 1), (3, 4, 0.5);
+    CREATE RECURSIVE VIEW reached (n) AS SELECT 1 UNION SELECT b FROM reached JOIN link ON a = n;
+    CREATE TABLE network AS
+        SELECT lineage_path(a, b, lineage, 1, 4, true) AS l, components_of(a, b, lineage) AS x FROM link"""
+LATER_ANSWERS = """SELECT unnest(ARRAY[conf(l), expected(x) / 8, (SELECT conf() FROM reached WHERE n = 4)])
+    FROM network"""
+MEASURES = {"lineage": "conf", "compiled_lineage": "conf", "random_variable": "expected"}
 
 
 def main() -> None:
@@ -49,17 +70,19 @@ def main() -> None:
     (folder / "install.sql").write_text(install.script())
     values = []
     with release() as installation, running(installation) as cluster, psycopg.connect(cluster.dsn()) as db:
-        db.execute(f"CREATE EXTENSION pg_lineage; {DATABASE}; {ROWS}; {KEPT}".encode())
+        db.execute(f"CREATE EXTENSION pg_lineage; {DATABASE}; {ROWS}; {KEPT}; {LATER}".encode())
         db.commit()
         # Without the lines that only some versions of psql take.
         (folder / "dump.sql").write_text(re.sub(r"(?m)^(--|\\(un)?restrict).*\n|^\n", "", cluster.client("pg_dump")))
         for kind, send, sources in (
             ("lineage", "lineage_send", [f"'{text}'" for text in FORMULAS]),
             ("compiled_lineage", "compiled_send", CIRCUITS),
+            ("random_variable", "random_variable_send", [f"'{text}'" for text in VARIABLES]),
         ):
             db.execute(f"CREATE CAST ({kind} AS bytea) WITHOUT FUNCTION".encode())
+            measure = MEASURES[kind]
             for source in sources:
-                query = f"""SELECT json_build_object('type', '{kind}', 'text', v::text, 'conf', conf(v),
+                query = f"""SELECT json_build_object('type', '{kind}', 'text', v::text, '{measure}', {measure}(v),
                     'binary', encode({send}(v), 'hex'), 'stored', encode(v::bytea, 'hex'))
                     FROM CAST({source} AS {kind}) v"""
                 values += [value for (value,) in db.execute(query.encode())]

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from scripts import install
-from scripts.fixtures import ANSWERS
+from scripts.fixtures import ANSWERS, LATER_ANSWERS, MEASURES
 from scripts.postgres import ROOT
 from tests.support import column, connect, one
 from tests.tracking import go_back_to
@@ -29,9 +29,8 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: 
 
 @each_release
 def test_every_form_of_every_value_is_read(db, release):
-    db.execute(
-        "CREATE CAST (bytea AS lineage) WITHOUT FUNCTION; CREATE CAST (bytea AS compiled_lineage) WITHOUT FUNCTION"
-    )
+    for kind in MEASURES:
+        db.execute(f"CREATE CAST (bytea AS {kind}) WITHOUT FUNCTION")
     for value in map(json.loads, (release / "values.jsonl").read_text().splitlines()):
         kind = value["type"]
         db.execute(f"DROP TABLE IF EXISTS t; CREATE TABLE t (v {kind})")
@@ -41,10 +40,11 @@ def test_every_form_of_every_value_is_read(db, release):
         with db.cursor().copy("COPY t FROM STDIN (FORMAT binary)") as copy:
             copy.set_types(["bytea"])
             copy.write_row([bytes.fromhex(value["binary"])])
-        assert column(db, "SELECT conf(v) FROM t") == pytest.approx([value["conf"]] * 3, rel=1e-12, abs=0)
+        measure = MEASURES[kind]
+        assert column(db, f"SELECT {measure}(v) FROM t") == pytest.approx([value[measure]] * 3, rel=1e-12, abs=0)
         assert column(db, "SELECT v::text FROM t") == [value["text"]] * 3
         # Indexes and unique constraints rest on a value that is read anew being equal to one on disk.
-        assert one(db, "SELECT count(DISTINCT v::lineage) FROM t") == 1
+        assert kind == "random_variable" or one(db, "SELECT count(DISTINCT v::lineage) FROM t") == 1
 
 
 @each_release
@@ -53,6 +53,8 @@ def test_a_dump_is_restored(cluster, database, release):
     with connect(cluster, database) as db:
         db.execute("SELECT lineage_load()")
         assert column(db, f"{ANSWERS} UNION ALL TABLE kept") == pytest.approx([0.25] * 6)
+        if release.name != "0.1.0":
+            assert column(db, LATER_ANSWERS) == pytest.approx([0.25] * 3)
 
 
 @each_release

@@ -70,7 +70,17 @@ impl<'a> Budget<'a> {
 
     fn watching(limits: Limits, baseline: isize, watch: Watch<'a>) -> Self {
         let (credit, spent, pool) = (Cell::new(CHECK_INTERVAL), Cell::new(0), OnceCell::new());
-        Self { limits, baseline, watch, credit, spent, allowance: u64::MAX, outer_allowance: u64::MAX, deadline: None, pool }
+        Self {
+            limits,
+            baseline,
+            watch,
+            credit,
+            spent,
+            allowance: u64::MAX,
+            outer_allowance: u64::MAX,
+            deadline: None,
+            pool,
+        }
     }
 
     /// The units of work spent so far. Unlike the time, this is the same on every run.
