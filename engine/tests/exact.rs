@@ -227,13 +227,13 @@ fn grids_keep_their_precision_at_both_ends() {
         let (text, log) = grid(height, length, p);
         assert_close(conf(&text), -log.exp_m1(), height);
         let complement = stored(&format!("~{text}"));
-        assert_close(Exact::default().log_probability(Lineage(&complement), &budget).unwrap(), log, height);
+        assert_close(Exact::default().both_sides(Lineage(&complement), &budget).unwrap().ln(), log, height);
     }
     // To first order, the number of edges times p squared.
     assert_close(conf(&grid(6, 6, 1e-100).0), 60e-200, "tiny");
     let tiny = stored(&grid(6, 6, 1e-200).0);
     assert_close(
-        Exact::default().log_probability(Lineage(&tiny), &budget).unwrap(),
+        Exact::default().both_sides(Lineage(&tiny), &budget).unwrap().ln(),
         60f64.ln() - 400.0 * 10f64.ln(),
         "",
     );

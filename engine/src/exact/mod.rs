@@ -72,10 +72,6 @@ impl Exact {
         self.chance(value, |chance| chance.yes * chance.no, budget)
     }
 
-    pub fn log_probability(&mut self, value: Lineage, budget: &Budget) -> Result<f64> {
-        Ok(self.both_sides(value, budget)?.ln())
-    }
-
     /// The probability of `value` given `evidence`.
     pub fn conditional(&mut self, value: Lineage, evidence: Lineage, budget: &Budget) -> Result<f64> {
         let mut builder = Builder::default();
