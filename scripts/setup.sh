@@ -20,6 +20,17 @@ apt_install() {
   "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "$@"
 }
 
+# Debian starts it on installation, but the tests run their own.
+disable_pgbouncer_service() {
+  local sudo=()
+  [ "$(id -u)" = 0 ] || sudo=(sudo)
+  if [ -d /run/systemd/system ]; then
+    "${sudo[@]}" systemctl disable --now pgbouncer
+  else
+    "${sudo[@]}" /usr/sbin/invoke-rc.d pgbouncer stop && "${sudo[@]}" /usr/sbin/update-rc.d pgbouncer disable
+  fi || echo "warning: the pgbouncer service may still be running; the tests do not need it" >&2
+}
+
 has_library() {
   compgen -G "$1" >/dev/null
 }
@@ -46,7 +57,12 @@ if [ "$task" = assertions ]; then
     command -v "$tool" >/dev/null || missing+=("$tool")
   done
 fi
+if [ "$task" = test ] || [ "$task" = assertions ]; then
+  command -v git >/dev/null || missing+=(git)
+  PATH=$PATH:/usr/sbin command -v pgbouncer >/dev/null || missing+=(pgbouncer)
+fi
 [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}"
+[[ " ${missing[*]:-} " != *" pgbouncer "* ]] || disable_pgbouncer_service
 
 if ! python3 -m scripts.postgres 2>/dev/null; then
   [ -z "${PG_CONFIG:-}" ] || python3 -m scripts.postgres

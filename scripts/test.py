@@ -66,7 +66,7 @@ def clippy() -> Iterator[Tally]:
 def lint() -> Iterator[Tally]:
     yield run(["cargo", "fmt", "--all", "--check"])
     yield run([sys.executable, "-m", "ruff", "check", "--no-cache"])
-    yield run([sys.executable, "-m", "ruff", "format", "--check", "--no-cache", "scripts", "bench", "tests"])
+    yield run([sys.executable, "-m", "ruff", "format", "--check", "--no-cache", "scripts", "bench", "tests", "python"])
     yield run([sys.executable, "-m", "mypy"])
 
 
