@@ -31,6 +31,7 @@ extension_sql_file!("../schema/15_networks.sql", name = "networks", requires = [
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
+    server::relay::disable_backtraces();
     server::settings::define();
     rewrite::install();
 }

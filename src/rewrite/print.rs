@@ -10,13 +10,14 @@ use crate::server::catalog::Catalog;
 use crate::server::datum::{Text, Varlena, called, from_server};
 use crate::server::encoding::to_server;
 use crate::server::error::raise;
+use crate::server::relay::keeping_text;
 use crate::server::tree::{Expr, P, any_in, items, text_of};
 
 /// The tree that the planner would be given for one SELECT. Nothing is run.
 pub fn analyse(text: &str, function: &str) -> P<Query> {
     let text = to_server(text);
     // SAFETY: it is a C string; the statements are the parser's own.
-    let queries: Vec<P<Query>> = unsafe {
+    let queries: Vec<P<Query>> = keeping_text(|| unsafe {
         match items::<RawStmt>(pg_sys::pg_parse_query(text))[..] {
             [only] if Expr::at(only.stmt).type_ == NodeTag::T_SelectStmt => {
                 let (types, environment) = (std::ptr::null(), null_mut());
@@ -24,7 +25,7 @@ pub fn analyse(text: &str, function: &str) -> P<Query> {
             }
             _ => Vec::new(),
         }
-    };
+    });
     match queries[..] {
         [query] if query.commandType == CmdType::CMD_SELECT => query,
         _ => raise(

@@ -12,6 +12,7 @@ use super::refusal::refuse;
 use super::shortcuts;
 use super::write::write;
 use crate::server::catalog::Catalog;
+use crate::server::relay::keeping_text;
 use crate::server::tree::{P, Visit, any_in, make, walk_with_policies};
 
 struct Rewriter {
@@ -43,7 +44,7 @@ pub fn rewrite_for(statement: P<Query>, wanted: Wanted, catalog: Catalog) -> Req
     let (privileges, context) = (Privileges::of(statement), context_of(statement, catalog));
     privileges.check_views();
     let mut rewriter = Rewriter { context, privileges, has_barrier, enclosing: Vec::new() };
-    rewriter.visit(statement, wanted);
+    keeping_text(|| rewriter.visit(statement, wanted));
     rewriter.context.ctes.settle(statement).unwrap_or_else(|error| refuse(error));
     rewriter.privileges.into_requirements()
 }

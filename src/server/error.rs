@@ -1,21 +1,33 @@
 //! Raising errors and notices, in the server's encoding.
 
 use std::cell::Cell;
-use std::ffi::CStr;
 
 use lineage_engine::error::{Error, Kind};
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode, check_for_interrupts};
 
-use crate::server::encoding::to_server;
+use crate::server::encoding::to_server_escaped;
 use crate::server::settings;
 
+/// The texts of an error or a notice, in the server's encoding.
+pub(super) struct Report {
+    pub message: Vec<u8>,
+    pub detail: Option<Vec<u8>>,
+    pub hint: Option<Vec<u8>>,
+}
+
+impl Report {
+    pub fn send(self, level: PgLogLevel, code: PgSqlErrorCode) {
+        // SAFETY: it may not be UTF-8, but pgrx only copies a report's bytes to the server.
+        let text = |bytes| unsafe { String::from_utf8_unchecked(bytes) };
+        let report = ErrorReport::new(code, text(self.message), "pg_lineage");
+        let report = self.detail.into_iter().fold(report, |report, detail| report.set_detail(text(detail)));
+        self.hint.into_iter().fold(report, |report, hint| report.set_hint(text(hint))).report(level);
+    }
+}
+
 fn report(level: PgLogLevel, code: PgSqlErrorCode, message: &str, hint: Option<&str>) {
-    // SAFETY: the conversion returns a C string. It may not be UTF-8, but pgrx only copies a report's bytes to the server.
-    let encoded =
-        |text: &str| unsafe { String::from_utf8_unchecked(CStr::from_ptr(to_server(text)).to_bytes().into()) };
-    let report = ErrorReport::new(code, encoded(message), "pg_lineage");
-    hint.into_iter().fold(report, |report, hint| report.set_hint(encoded(hint))).report(level);
+    Report { message: to_server_escaped(message), detail: None, hint: hint.map(to_server_escaped) }.send(level, code);
 }
 
 #[cold]

@@ -9,6 +9,7 @@ pub mod host;
 pub mod keys;
 pub mod partitions;
 pub mod plans;
+pub mod relay;
 pub mod settings;
 pub mod shared;
 pub mod tree;

@@ -7,11 +7,16 @@ use pgrx::pg_sys::{self, Oid};
 
 use crate::server::datum::from_server;
 use crate::server::encoding::to_server;
+use crate::server::relay::keeping_text;
 use crate::server::tree::text_of;
 
 /// Runs a statement under the user's search path, which the functions in a table's indexes may need. So each name in it
 /// has to be qualified. Returns its rows as text.
 pub fn run(statement: &str) -> Vec<Vec<String>> {
+    keeping_text(|| execute(statement))
+}
+
+fn execute(statement: &str) -> Vec<Vec<String>> {
     // SAFETY: this is SPI's documented sequence, and values are copied out before it ends. An error aborts the
     // transaction, which undoes the connection.
     unsafe {

@@ -15,6 +15,7 @@ use crate::server::catalog::Catalog;
 use crate::server::datum::{arguments, bytes_of, called, from_server};
 use crate::server::encoding::to_server;
 use crate::server::error::{notice, raise, required};
+use crate::server::relay::keeping_text;
 use crate::server::tree::P;
 
 #[derive(Clone, Copy)]
@@ -37,7 +38,7 @@ unsafe extern "C-unwind" fn simulate_wrapper(fcinfo: FunctionCallInfo) -> Datum 
     // SAFETY: all that can panic is guarded, and an error may jump out of this frame, which has nothing to drop. The
     // abort that follows ends the run. Until then it has a snapshot, and the rows that are received are the query's.
     unsafe {
-        let call = pgrx_extern_c_guard(|| begin(fcinfo));
+        let call = pgrx_extern_c_guard(|| keeping_text(|| begin(fcinfo)));
         let plan = || executor::plan(pgrx_extern_c_guard(|| Run::current().own_copy(call.query)), call.text);
         let first_plan = plan();
         let outside = pg_sys::CurrentMemoryContext;

@@ -5,6 +5,7 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, List, Oid, PlannedStmt, Query, RTEKind, RangeTblEntry};
 
 use super::{P, items, list};
+use crate::server::relay::keeping_text;
 
 /// Until version 16, an entry holds its own privileges.
 #[cfg(feature = "pg15")]
@@ -145,7 +146,7 @@ impl Permissions {
 
     /// Raises the server's error unless all are granted.
     pub fn check(self) {
-        self.ask(true);
+        keeping_text(|| self.ask(true));
     }
 
     pub fn are_granted(self) -> bool {
