@@ -55,7 +55,7 @@ SELECT event('r', NULL::int, 0.5);
 SELECT choice('c', NULL, 0.5);
 SELECT event('a', 0.3) & event('a', 0.4);
 SELECT event('a', 0.3) | choice('a', 'x', 0.3);
-SELECT choice('c', 'x', 0.6) | choice('c', 'y', 0.400002);
+SELECT choice('c', 'x', 0.6) | choice('c', 'y', 0.403);
 SELECT reweight('a:0.5', '{"b": 1}');
 SELECT reweight('a:0.5', '{"a": "0.5"}');
 SELECT reweight('c=x:0.5', '{"c": 0.5}');

@@ -32,7 +32,7 @@ SHAPES = {
     "no index": f"{CHOICES}; CREATE TABLE u () INHERITS (t); DROP INDEX t_lineage_variable_idx",
 }
 LEVELS = ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"]
-OVERFULL = "SELECT k FROM t GROUP BY k HAVING sum(p) > 1.000001"
+OVERFULL = "SELECT k FROM t GROUP BY k HAVING sum(p) > 1.0020001"
 
 each_level = pytest.mark.parametrize("level", LEVELS)
 

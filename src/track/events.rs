@@ -9,7 +9,7 @@ use super::system::Lock;
 use super::table::{Column, Form, Table};
 use crate::server::catalog::{Catalog, function_in};
 use crate::server::datum::bytes_of;
-use crate::server::encoding::UTF8;
+use crate::server::encoding::as_unicode;
 use crate::server::tree::{Expr, P, any_in, items, text_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +77,19 @@ impl Generator {
         key_parts(*self.keys.last()?, catalog)
     }
 
+    /// What tells one choice from another, unless all the rows are one.
+    pub fn choice_key(&self) -> Option<Expr> {
+        (self.keys.len() > 1).then(|| self.keys[0])
+    }
+
+    /// None if the probability is computed.
+    pub fn probability_column(&self) -> Option<Column> {
+        let probability = in_declared_order(self.call).pop()?;
+        let is_cast = |call: &P<FuncExpr>| call.funcformat != pg_sys::CoercionForm::COERCE_EXPLICIT_CALL;
+        let bare = probability.cast::<FuncExpr>().filter(is_cast).map_or(probability, |call| items(call.args)[0]);
+        bare.unrelabelled().cast::<Var>().map(|var| Column { table: self.table, number: var.varattno })
+    }
+
     /// All the values whose text is part of a name or an outcome.
     pub fn named_values(&self, catalog: Catalog) -> Vec<Expr> {
         self.keys.iter().flat_map(|&key| key_parts(key, catalog).unwrap_or(vec![key])).collect()
@@ -117,26 +130,6 @@ fn constant_text(expression: Expr) -> Option<String> {
     let constant = expression.cast::<Const>().filter(|it| it.consttype == TEXTOID && !it.constisnull)?;
     // SAFETY: it is a text, which is copied at once.
     as_unicode(unsafe { bytes_of(constant.constvalue) })
-}
-
-/// None if Unicode lacks one of its characters, for which the usual conversion would raise an error.
-fn as_unicode(text: &[u8]) -> Option<String> {
-    // SAFETY: it reads a global.
-    let encoding = unsafe { pg_sys::GetDatabaseEncoding() };
-    if text.is_ascii() || encoding == UTF8 || encoding == pg_sys::pg_enc::PG_SQL_ASCII as i32 {
-        return String::from_utf8(text.into()).ok();
-    }
-    let mut unicode = vec![0; text.len() * pg_sys::MAX_CONVERSION_GROWTH as usize + 1];
-    let (length, room) = (text.len() as i32, i32::try_from(unicode.len()).ok()?);
-    // SAFETY: it only reads `text`, and writes a C string of at most `room` bytes.
-    let converted = unsafe {
-        let function =
-            Some(pg_sys::FindDefaultConversionProc(encoding, UTF8)).filter(|&it| it != pg_sys::InvalidOid)?;
-        let (from, to) = (text.as_ptr().cast_mut(), unicode.as_mut_ptr());
-        pg_sys::pg_do_encoding_conversion_buf(function, encoding, UTF8, from, length, to, room, true)
-    };
-    let unicode = CStr::from_bytes_until_nul(&unicode).ok()?.to_str().ok()?;
-    (converted == length).then(|| unicode.into())
 }
 
 fn key_parts(key: Expr, catalog: Catalog) -> Option<Vec<Expr>> {

@@ -54,7 +54,11 @@ struct Interval {
 #[derive(Clone, Copy)]
 enum Outcome {
     Announced(f64),
-    Placed(Interval),
+    /// The interval is shorter than stated if the choice sums past 1 by rounding.
+    Placed {
+        interval: Interval,
+        stated: f64,
+    },
 }
 
 pub struct Simulation {
@@ -160,14 +164,16 @@ impl Simulation {
         }
         budget.spend(8 * choice.outcomes.len())?;
         choice.outcomes.sort_unstable();
-        let mut end = 0.0;
+        let stated = |key| if let Some(&Outcome::Announced(p)) = self.outcomes.get(key) { p } else { 0.0 };
+        let end: f64 = choice.outcomes.iter().fold(0.0, |sum, key| sum + stated(key));
+        let (total, mut start) = (Distribution::new(name, [end])?.total, 0.0);
         for &key in &choice.outcomes {
-            if let Some(&Outcome::Announced(length)) = self.outcomes.get(&key) {
-                self.outcomes.insert(key, Outcome::Placed(Interval { start: end, length }));
-                end += length;
+            if let Some(&Outcome::Announced(stated)) = self.outcomes.get(&key) {
+                let length = stated / total;
+                self.outcomes.insert(key, Outcome::Placed { interval: Interval { start, length }, stated });
+                start += length;
             }
         }
-        Distribution::new(name, [end])?;
         *variable = Variable::Choice(end);
         Ok(())
     }
@@ -175,19 +181,19 @@ impl Simulation {
     /// The draws for which an event or an outcome holds.
     #[inline]
     fn interval(&mut self, name: Key, atom: Atom, budget: &Budget) -> Result<Option<Interval>> {
-        let known = match atom.outcome {
+        let (known, stated) = match atom.outcome {
             None => match self.variables.get(&name) {
-                Some(&Variable::Event(length)) => Interval { start: 0.0, length },
+                Some(&Variable::Event(length)) => (Interval { start: 0.0, length }, length),
                 _ => return self.add_event(name, atom, budget).map(Some),
             },
             Some(outcome) => match self.outcomes.get(&outcome_key(name, outcome)) {
-                Some(&Outcome::Placed(interval)) => interval,
+                Some(&Outcome::Placed { interval, stated }) => (interval, stated),
                 _ => return self.add_outcome(name, outcome_key(name, outcome), atom, budget),
             },
         };
-        match known.length == atom.p {
+        match stated == atom.p {
             true => Ok(Some(known)),
-            false => Err(Error::two_probabilities(&atom.describe(), [known.length, atom.p])),
+            false => Err(Error::two_probabilities(&atom.describe(), [stated, atom.p])),
         }
     }
 
@@ -207,7 +213,7 @@ impl Simulation {
         Distribution::new(atom.name, [start, atom.p])?;
         let interval = Interval { start, length: atom.p };
         self.variables.insert(name, Variable::Choice(start + atom.p));
-        self.outcomes.insert(key, Outcome::Placed(interval));
+        self.outcomes.insert(key, Outcome::Placed { interval, stated: atom.p });
         self.entries += if start == 0.0 { 2 } else { 1 };
         self.check_memory(budget).map(|()| Some(interval))
     }

@@ -2,9 +2,6 @@
 
 use crate::error::{Error, Result, quoted};
 
-/// How far past 1 the probabilities of a choice may sum, as rounding.
-const ROUNDING: f64 = 1e-6;
-
 /// The kind of a *compound* atom, whose name is a zero byte, this byte, its depth, and then what it stands for.
 /// Other kinds may follow, up to [`LAST_KIND`].
 pub(super) const COMPARISON: u8 = 1;
@@ -71,6 +68,11 @@ pub struct Distribution {
 }
 
 impl Distribution {
+    /// How far past 1 the probabilities of a choice may sum. Files round them to as few as three digits.
+    pub const ROUNDING: f64 = 2e-3;
+    /// How much further a sum may be because its decimals were stored as floats, even in single precision.
+    pub const FLOAT_ERROR: f64 = 2e-7;
+
     pub fn new(name: &[u8], probabilities: impl IntoIterator<Item = f64>) -> Result<Self> {
         // Compensated summation: what is left of 1 is often all cancellation.
         let (mut left, mut lost, mut outcomes) = (1.0f64, 0.0, 0);
@@ -80,10 +82,11 @@ impl Distribution {
             (left, outcomes) = (next, outcomes + 1);
         }
         let left = left + lost;
-        if left < -ROUNDING - f64::EPSILON {
-            let sum = 1.0 - left;
+        if left < -Self::ROUNDING - Self::FLOAT_ERROR {
+            // The last digits are the floats' own.
+            let sum = ((1.0 - left) * 1e12).round() / 1e12;
             return Err(Error::contradiction(format!("the outcomes of choice {} sum to {sum}, past 1", quoted(name)))
-                .with_hint("Outcomes exclude one another, so their probabilities may sum to at most 1.000001."));
+                .with_hint("Outcomes exclude one another, so their probabilities may sum to at most 1, or to 1.002 by rounding."));
         }
         // 0.7 and 0.3 leave nothing, although the floats nearest to them do.
         let exhausted = left < 0.0 || outcomes > 1 && left <= f64::EPSILON;

@@ -7,6 +7,7 @@
 mod claims;
 mod guard;
 mod guarded;
+mod normalise;
 mod report;
 mod rows;
 mod scope;

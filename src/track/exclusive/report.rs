@@ -5,6 +5,7 @@ use lineage_engine::lineage::{Atom, Lineage, print};
 use pgrx::PgSqlErrorCode::ERRCODE_CHECK_VIOLATION;
 use pgrx::pg_sys::{self, AclResult::ACLCHECK_OK};
 
+use super::normalise;
 use super::rows::View;
 use super::scope::{LIMIT, Scope};
 use crate::server::catalog::Catalog;
@@ -13,7 +14,7 @@ use crate::server::host::compute;
 use crate::track::table::Table;
 
 const MOST_ROWS_SHOWN: usize = 5;
-const RULE: &str = "Rows that exclude one another may sum to at most 1.";
+const RULE: &str = "Rows that exclude one another may sum to at most 1, or to 1.002 by rounding.";
 
 pub struct Excess {
     choice: String,
@@ -46,7 +47,10 @@ impl Excess {
         let sum = (self.sum * 1e12).round() / 1e12;
         let (choice, rows) = (quoted(&self.choice), self.some_rows.join(", "));
         let message = format!("the exclusive rows of choice {choice} in {table} sum to {sum}, past 1: {rows}");
-        raise(ERRCODE_CHECK_VIOLATION, &message, Some(RULE))
+        let hint = normalise::statement(scope.roots[0], catalog).map_or(RULE.into(), |update| {
+            format!("{RULE} To scale them down, load them before lineage_track, and run: {update}")
+        });
+        raise(ERRCODE_CHECK_VIOLATION, &message, Some(&hint))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use lineage_engine::lineage::Atom;
+use lineage_engine::lineage::{Atom, Distribution};
 use pgrx::pg_sys;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -12,8 +12,8 @@ use crate::server::catalog::Catalog;
 use crate::track::system::Lock;
 use crate::track::table::Table;
 
-/// The most that a choice's rows may sum to. It allows for rounding, as a lineage does.
-pub const LIMIT: f64 = 1.000_001_000_000_000_4;
+/// The most that a choice's rows may sum to. It is a little less than a lineage allows, which adds them in another order.
+pub const LIMIT: f64 = 1.0 + Distribution::ROUNDING + Distribution::FLOAT_ERROR / 2.0;
 
 /// The rows that a table's own are summed with: those of its guarded ancestors, and of all beneath them.
 pub struct Scope {

@@ -2,9 +2,10 @@
 
 use super::source::Source;
 use crate::error::{Error, Result, quoted};
+use crate::lineage::Distribution;
 
-/// How far from 1 a row may sum. Files round to as few as three digits; a row that is within this is scaled.
-const ROUNDING: f64 = 2e-3;
+/// How far from 1 a row may sum. One that is within this is scaled.
+const ROUNDING: f64 = Distribution::ROUNDING;
 
 const MOST_ENTRIES: usize = 1 << 26;
 
