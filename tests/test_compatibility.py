@@ -70,6 +70,7 @@ def test_the_settings_stand(db):
     settings = """SELECT concat_ws(' ', name, unit, context) FROM pg_settings
         WHERE name LIKE 'pg_lineage.%' AND short_desc <> '' ORDER BY 1"""
     assert column(db, settings) == [
+        "pg_lineage.advice user",
         "pg_lineage.max_memory kB user",
         "pg_lineage.memory_limit kB superuser",
         "pg_lineage.progress_interval ms user",

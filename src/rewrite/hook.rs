@@ -10,7 +10,7 @@ use pgrx::prelude::*;
 use super::marker::Marker;
 use super::privileges::Requirements;
 use super::simulate::{self, Planning};
-use super::{inlining, statement};
+use super::{advice, inlining, statement};
 use crate::server::catalog::Catalog;
 use crate::server::error;
 use crate::server::plans::forget_plans;
@@ -63,7 +63,8 @@ fn prepare(query: P<Query>) -> Option<Requirements> {
     if may_inline {
         inlining::examine(query, &mut Default::default());
     }
-    let requirements = statement::rewrite(query, Catalog::beside(marker?.function()));
+    let catalog = Catalog::beside(marker?.function());
+    let requirements = advice::after(query, catalog, || statement::rewrite(query, catalog));
     if requirements.withholds_names {
         error::withhold_names();
     }

@@ -4,12 +4,14 @@
 //! the server's tree ──read──▶ a plan ──lineage_plan::rules──▶ a plan with explicit lineage ──write──▶ the server's tree
 //! ```
 
+mod advice;
 mod algebra;
 mod classify;
 mod ctes;
 mod derivations;
 mod hook;
 mod inlining;
+mod lost;
 mod marker;
 mod nature;
 mod outlines;

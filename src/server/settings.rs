@@ -15,6 +15,7 @@ static THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static THREAD_LIMIT: GucSetting<i32> = GucSetting::<i32>::new(MOST_THREADS);
 
 static PROGRESS_INTERVAL: GucSetting<i32> = GucSetting::<i32>::new(10_000);
+static ADVICE: GucSetting<bool> = GucSetting::<bool>::new(true);
 static SHORTCUTS: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// What `pg_lineage.threads = 0` stands for. A server has other work, so it is not every core.
@@ -110,16 +111,28 @@ fn register() {
         GucContext::Userset,
         GucFlags::empty(),
     );
+    GucRegistry::define_bool_guc(
+        c"pg_lineage.advice",
+        c"Warns of plain SQL that probably does not mean what it seems to.",
+        c"That is conf() over no uncertain row, or a plain aggregate beside it. It applies when a statement is planned.",
+        &ADVICE,
+        GucContext::Userset,
+        GucFlags::empty(),
+    );
     // SAFETY: the prefix is a C string, which the server copies.
     unsafe { pg_sys::MarkGUCPrefixReserved(c"pg_lineage".as_ptr()) };
 }
 
 #[inline]
-pub fn limits() -> Limits {
+fn is_parallel_worker() -> bool {
     // SAFETY: only the backend's thread reads or writes this variable.
-    let is_parallel_worker = unsafe { pg_sys::ParallelWorkerNumber } >= 0;
+    unsafe { pg_sys::ParallelWorkerNumber >= 0 }
+}
+
+#[inline]
+pub fn limits() -> Limits {
     let threads = match THREADS.get() {
-        _ if is_parallel_worker => 1,
+        _ if is_parallel_worker() => 1,
         0 => *AUTOMATIC_THREADS,
         threads => threads,
     };
@@ -129,6 +142,11 @@ pub fn limits() -> Limits {
 
 pub fn progress_interval() -> Option<Duration> {
     (PROGRESS_INTERVAL.get() > 0).then(|| Duration::from_millis(PROGRESS_INTERVAL.get() as u64))
+}
+
+/// A worker would only repeat its leader.
+pub fn gives_advice() -> bool {
+    ADVICE.get() && !is_parallel_worker()
 }
 
 pub fn takes_shortcuts() -> bool {

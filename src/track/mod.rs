@@ -15,3 +15,4 @@ mod update;
 mod warnings;
 
 pub use events::{Kind, events_of, has_independent_rows};
+pub use table::{Column, Table};

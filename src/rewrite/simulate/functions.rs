@@ -35,10 +35,14 @@ impl Planning {
     }
 }
 
+pub fn is_running() -> bool {
+    Run::latest().is_some()
+}
+
 /// The planner would inline a function in FROM after the hook has run, with its tables as they are.
 pub fn is_kept_whole(function: Oid) -> bool {
     // SAFETY: a catalog lookup.
-    !is_built_in(function) && Run::latest().is_some() && unsafe { pg_sys::get_func_retset(function) }
+    !is_built_in(function) && is_running() && unsafe { pg_sys::get_func_retset(function) }
 }
 
 /// A read-only transaction would let some of these through, on temporary tables.

@@ -15,4 +15,4 @@ mod run;
 mod sources;
 mod thin;
 
-pub(super) use functions::{Planning, is_kept_whole};
+pub(super) use functions::{Planning, is_kept_whole, is_running};
