@@ -28,6 +28,7 @@ extension_sql_file!("../schema/12_graphs.sql", name = "graphs", requires = ["ran
 extension_sql_file!("../schema/13_simulate.sql", name = "simulate", requires = ["plain_sql"]);
 extension_sql_file!("../schema/14_growth.sql", name = "growth", requires = ["lineage"]);
 extension_sql_file!("../schema/15_networks.sql", name = "networks", requires = ["compiled"]);
+extension_sql_file!("../schema/16_proofs.sql", name = "proofs", requires = ["compiled"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -21,6 +21,7 @@ pub mod nnf;
 pub mod number;
 pub mod order;
 pub mod program;
+pub mod proofs;
 pub mod random;
 pub mod sat;
 pub mod sdd;

@@ -11,7 +11,7 @@ use lineage_engine::exact::Exact;
 use lineage_engine::inspect::{Picture, explain};
 use lineage_engine::lineage::{Lineage, parse, print};
 use lineage_engine::nnf::{Compiled, Models, Samples};
-use lineage_engine::{exchange, network, sat};
+use lineage_engine::{exchange, network, proofs, sat};
 use serde_json::Value;
 
 fn source(value: &[u8]) -> Source {
@@ -242,4 +242,56 @@ fn readers_survive_fuzzing() {
         }
     }
     assert!(accepted > 1000, "{accepted}");
+}
+
+/// Every minimal set of facts that makes `expr` true, with its probability, by trying all sets in all worlds.
+fn prime_implicants(space: &Space, expr: &Expr, value: &[u8]) -> BTreeMap<Vec<String>, f64> {
+    // The stored form may have dropped an outcome, which is then no fact of it.
+    let text = print(Lineage(value), &Budget::default()).unwrap();
+    let mut facts = Vec::new();
+    for (variable, chances) in space.0.iter().enumerate() {
+        for outcome in 0..chances.len() {
+            let name = if chances.len() == 1 { format!("v{variable}") } else { format!("v{variable}=o{outcome}") };
+            if text.contains(&format!("{name}:")) {
+                facts.extend([(format!("~{name}"), variable, outcome, false), (name, variable, outcome, true)]);
+            }
+        }
+    }
+    let mut worlds = Vec::new();
+    space.for_each_world(|world, p| {
+        let holding = (0..facts.len()).filter(|&it| (world[facts[it].1] == facts[it].2) == facts[it].3);
+        worlds.push((holding.map(|it| 1u32 << it).sum::<u32>(), p, expr.holds(world)));
+    });
+    // For each set that some world has: its probability, and whether the formula holds in all such worlds.
+    let mut sets = BTreeMap::new();
+    for (all, p, holds) in worlds {
+        for set in std::iter::successors(Some(all), |&set| set.checked_sub(1).map(|less| less & all)) {
+            let entry = sets.entry(set).or_insert((0.0, true));
+            *entry = (entry.0 + p, entry.1 && holds);
+        }
+    }
+    let members = |set: u32| (0..facts.len()).filter(move |it| set >> it & 1 == 1);
+    let primes = sets.iter().filter(|&(&set, it)| it.1 && members(set).all(|fact| !sets[&(set ^ 1 << fact)].1));
+    primes.map(|(&set, it)| (members(set).map(|fact| facts[fact].0.clone()).collect(), it.0)).collect()
+}
+
+#[test]
+fn proofs_are_the_likeliest_prime_implicants() {
+    for mut random in seeded(600) {
+        let space = Space::mixed(6, &mut random);
+        let expr = space.formula(&mut random);
+        let (value, context) = (space.stored(&expr), space.text(&expr));
+        let want = prime_implicants(&space, &expr, &value);
+        let mut chances: Vec<f64> = want.values().copied().collect();
+        chances.sort_by(|a, b| b.total_cmp(a));
+        for k in [1, 2, 4, usize::MAX] {
+            let (got, mut left) = (proofs::likeliest(Lineage(&value), k, &Budget::default()).unwrap(), want.clone());
+            assert_eq!(got.len(), want.len().min(k), "{context}: {got:?}, {want:?}");
+            for (proof, &chance) in got.iter().zip(&chances) {
+                let facts: Vec<String> = proof.facts().map(String::from).collect();
+                assert_close(proof.probability, left.remove(&facts).expect(&context), &context);
+                assert_close(proof.probability, chance, &context);
+            }
+        }
+    }
 }

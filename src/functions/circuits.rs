@@ -4,8 +4,8 @@ use std::ffi::CStr;
 
 use lineage_engine::budget::Budget;
 use lineage_engine::compilers::{self, SddOptions, Source};
-use lineage_engine::error::Result;
-use lineage_engine::lineage::Lineage;
+use lineage_engine::error::{Kind, Result};
+use lineage_engine::lineage::{Lineage, parse};
 use lineage_engine::network;
 use lineage_engine::nnf::Compiled;
 use pgrx::Internal;
@@ -27,9 +27,21 @@ pub fn ask<T>(circuit: Circuit, question: impl FnOnce(Compiled, &Budget) -> Resu
     compute(|budget| question(circuit.0.load(budget)?, budget))
 }
 
+/// A lineage's text is taken too, as a lineage is wherever a circuit is wanted.
 #[pg_extern(sql = false)]
 fn compiled_in(text: &CStr) -> Varlena {
-    stored(|budget| compilers::from_text(from_server(text.to_bytes()), budget))
+    let text = from_server(text.to_bytes());
+    stored(|budget| match compilers::from_text(text, budget) {
+        Err(error) if error.kind() == Kind::Syntax && !text.trim_start().starts_with(['{', '[']) => {
+            compilers::any_circuit(Lineage(&parse(text, budget)?), budget)
+        }
+        circuit => circuit,
+    })
+}
+
+#[pg_extern(sql = false)]
+fn lineage_to_compiled(value: Value<'_>) -> Varlena {
+    stored(|budget| compilers::any_circuit(value.0, budget))
 }
 
 #[pg_extern(sql = false)]

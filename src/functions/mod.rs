@@ -10,6 +10,7 @@ mod graphs;
 mod growth;
 mod inspect;
 mod networks;
+mod proofs;
 mod questions;
 mod random;
 mod recursion;

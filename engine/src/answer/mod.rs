@@ -8,6 +8,7 @@ mod load;
 mod plain;
 mod rows;
 mod simulation;
+mod sketch;
 mod variables;
 
 pub use graphs::reach_each;
@@ -17,4 +18,5 @@ pub use lineages::{
 pub use plain::{atoms_of, decode_plain, equivalent, join_plain, to_plain};
 pub use rows::{among, cases, has_value, may_be_many, within_limit};
 pub use simulation::Simulation;
+pub use sketch::{Sketch, decode_with_sketch};
 pub use variables::{Samples, distribution, mean, quantile, support, variance};

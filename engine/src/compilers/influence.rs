@@ -16,7 +16,7 @@ use crate::number::{Chance, Lanes, Wide};
 const FEW_ENTRIES: usize = 1 << 19;
 
 /// For a question that any circuit answers, the one that is quickest to make.
-fn any_circuit(value: Lineage, budget: &Budget) -> Result<Compiled> {
+pub fn any_circuit(value: Lineage, budget: &Budget) -> Result<Compiled> {
     let source = Source::new(value, budget)?;
     source.swept(Kind::Ddnnf, budget)?.map_or_else(|| to_sdd(source, SddOptions::default(), budget), Ok)
 }

@@ -20,7 +20,7 @@ pub use arena::Arena;
 pub use decision::same_decision;
 pub use diagrams::{ddnnf_to_fbdd, to_ddnnf, to_obdd};
 pub use dsdnnf::to_dsdnnf;
-pub use influence::{influence, shapley};
+pub use influence::{any_circuit, influence, shapley};
 pub use recorded::compile_recording;
 pub use sdd::{SddOptions, as_sdd, to_sdd};
 pub use source::Source;

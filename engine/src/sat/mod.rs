@@ -23,10 +23,14 @@ pub fn equivalent(a: Lineage, b: Lineage, budget: &Budget) -> Result<bool> {
     Ok(!is_satisfiable(&difference.encode(&mut [], budget)?, budget)?)
 }
 
-/// Whether some assignment makes the circuit true, by its Tseitin encoding.
 pub fn is_satisfiable(circuit: &Circuit, budget: &Budget) -> Result<bool> {
+    Ok(model(circuit, budget)?.is_some())
+}
+
+/// Values of the variables that make the circuit true, by its Tseitin encoding.
+pub fn model(circuit: &Circuit, budget: &Budget) -> Result<Option<Vec<bool>>> {
     if circuit.root.is_constant() {
-        return Ok(circuit.root == Lit::TRUE);
+        return (circuit.root == Lit::TRUE).then(|| budget.filled(circuit.variables.len(), false)).transpose();
     }
     let variable = |lit: Lit| Lit::variable(lit.node(circuit.variables.len())).negated_if(lit.is_negated());
     let mut solver = Solver::new(circuit.nodes(), budget)?;
@@ -35,5 +39,6 @@ pub fn is_satisfiable(circuit: &Circuit, budget: &Budget) -> Result<bool> {
         solver.add(inputs.iter().map(|&input| !variable(input)).chain([gate]))?;
         inputs.iter().try_for_each(|&input| solver.add([!gate, variable(input)]))?;
     }
-    solver.solve(variable(circuit.root))
+    let Some(literals) = solver.solve(variable(circuit.root))? else { return Ok(None) };
+    budget.collect(literals.into_iter().step_by(2).take(circuit.variables.len())).map(Some)
 }

@@ -73,8 +73,8 @@ impl<'a> Solver<'a> {
         index as u32
     }
 
-    /// Whether the clauses have a model in which `goal` is true.
-    pub fn solve(mut self, goal: Lit) -> Result<bool> {
+    /// A model in which `goal` is true, if there is one: whether each literal holds, by its code.
+    pub fn solve(mut self, goal: Lit) -> Result<Option<Vec<bool>>> {
         let given = self.clauses.len();
         self.requeue()?;
         self.assign(goal, NO_REASON);
@@ -82,7 +82,7 @@ impl<'a> Solver<'a> {
         loop {
             if let Some(conflict) = self.propagate()? {
                 if self.level_starts.is_empty() {
-                    return Ok(false);
+                    return Ok(None);
                 }
                 self.learn(conflict)?;
                 conflicts += 1;
@@ -97,7 +97,7 @@ impl<'a> Solver<'a> {
                 self.level_starts.push(self.trail.len());
                 self.assign(decision, NO_REASON);
             } else {
-                return Ok(true);
+                return Ok(Some(self.is_true));
             }
         }
     }
