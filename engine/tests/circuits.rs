@@ -277,9 +277,10 @@ fn prime_implicants(space: &Space, expr: &Expr, value: &[u8]) -> BTreeMap<Vec<St
 
 #[test]
 fn proofs_are_the_likeliest_prime_implicants() {
-    for mut random in seeded(600) {
+    for mut random in seeded(2000) {
         let space = Space::mixed(6, &mut random);
         let expr = space.formula(&mut random);
+        let expr = if random.random() { Expr::Not(expr.into()) } else { expr };
         let (value, context) = (space.stored(&expr), space.text(&expr));
         let want = prime_implicants(&space, &expr, &value);
         let mut chances: Vec<f64> = want.values().copied().collect();

@@ -5,6 +5,7 @@
 
 mod assumptions;
 mod derivation;
+mod factoring;
 mod facts;
 mod monotone;
 mod search;

@@ -23,9 +23,13 @@ pub struct Monotone {
 }
 
 impl Monotone {
+    pub fn of_leaves(leaves: usize) -> Self {
+        Self { leaves, root: 0, inputs: Lists::default(), is_or: Vec::new() }
+    }
+
     pub fn new(facts: &Facts, gates: &Gates, root: Lit, budget: &Budget) -> Result<Self> {
         let atoms = facts.atoms.len();
-        let mut this = Self { leaves: 2 * atoms, root: 0, inputs: Lists::default(), is_or: Vec::new() };
+        let mut this = Self::of_leaves(2 * atoms);
         let mut nodes = budget.collect((0..(atoms + gates.len()) as u32).map(|node| [2 * node, 2 * node + 1]))?;
         for choice in facts.variables.iter().filter(|variable| variable.is_binate && variable.atoms().len() > 1) {
             this.exclude(choice.atoms(), &mut nodes, budget)?;
@@ -64,7 +68,7 @@ impl Monotone {
         Ok(())
     }
 
-    fn add(&mut self, is_or: bool, inputs: impl ExactSizeIterator<Item = u32>, budget: &Budget) -> Result<u32> {
+    pub fn add(&mut self, is_or: bool, inputs: impl ExactSizeIterator<Item = u32>, budget: &Budget) -> Result<u32> {
         budget.spend(2 * inputs.len())?;
         self.inputs.reserve(1, inputs.len(), budget)?;
         self.inputs.push(inputs);

@@ -10,6 +10,7 @@ use std::collections::BinaryHeap;
 
 use super::assumptions::{Assumptions, Status, World};
 use super::derivation::{Derivation, NEVER, add, cheapest};
+use super::factoring::factored;
 use super::facts::{Cost, Facts, cost_of};
 use super::monotone::Monotone;
 use crate::answer::Sketch;
@@ -47,7 +48,7 @@ pub struct Search<'a> {
 
 impl<'a> Search<'a> {
     pub fn new(facts: &'a Facts<'a>, value: &Decoded, sketch: Option<Sketch>, budget: &Budget) -> Result<Self> {
-        let circuit = Monotone::new(facts, &value.gates, value.root, budget)?;
+        let circuit = factored(Monotone::new(facts, &value.gates, value.root, budget)?, budget)?;
         let uses = match &sketch {
             Some(sketch) => Monotone::new(facts, &sketch.gates, sketch.root, budget)?.uses(budget)?,
             None => circuit.uses(budget)?,
