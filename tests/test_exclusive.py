@@ -313,10 +313,10 @@ def test_no_snapshot_ever_has_an_overfull_choice(cluster, database, db):
         list(pool.map(write, range(6)))
 
 
-@pytest.mark.parametrize("choice", ["1", "i / 4"])
+@pytest.mark.parametrize(("choice", "p"), [("1", "1 / 40000.0"), ("i / 4", "0.25")])
 @pytest.mark.parametrize("shape", ["later partition", "no index"])
-def test_a_bulk_load_does_not_read_the_table_for_each_row(db, shape, choice):
+def test_a_bulk_load_does_not_read_the_table_for_each_row(db, shape, choice, p):
     db.execute(f"{SHAPES[shape]}; SET maintenance_work_mem = '1MB'; SET statement_timeout = '60s'")
-    db.execute(f"INSERT INTO t SELECT {choice}, i, 1 / 40000.0 FROM generate_series(1, 40000) i")
+    db.execute(f"INSERT INTO t SELECT {choice}, i, {p} FROM generate_series(1, 40000) i")
     refused(db, "UPDATE t SET p = 1 WHERE id = 39999")
     refused(db, "UPDATE t SET p = CASE id WHEN 39999 THEN 1 ELSE p END")
