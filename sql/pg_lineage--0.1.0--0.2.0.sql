@@ -914,3 +914,13 @@ COMMENT ON FUNCTION lineage_to_compiled(lineage) IS 'internal: the circuit that 
 -- Overloads of models and its kin would not do: lineage is the preferred type, so they would take over the calls that
 -- pass a circuit as an untyped literal or parameter.
 CREATE CAST (lineage AS compiled_lineage) WITH FUNCTION lineage_to_compiled(lineage) AS IMPLICIT;
+
+-- Has the planner load the library for esum and ecount, as it does for the other markers.
+
+CREATE FUNCTION lineage_marker_step_support(internal) RETURNS internal
+  LANGUAGE c IMMUTABLE PARALLEL SAFE STRICT AS 'MODULE_PATHNAME', 'lineage_marker_step_support_wrapper';
+COMMENT ON FUNCTION lineage_marker_step_support(internal) IS
+  'planner support: notices an aggregate that the hook has not replaced';
+
+ALTER FUNCTION esum_step(float8, float8) SUPPORT lineage_marker_step_support;
+ALTER FUNCTION ecount_step(float8, "any") SUPPORT lineage_marker_step_support;

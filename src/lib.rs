@@ -29,6 +29,7 @@ extension_sql_file!("../schema/13_simulate.sql", name = "simulate", requires = [
 extension_sql_file!("../schema/14_growth.sql", name = "growth", requires = ["lineage"]);
 extension_sql_file!("../schema/15_networks.sql", name = "networks", requires = ["compiled"]);
 extension_sql_file!("../schema/16_proofs.sql", name = "proofs", requires = ["compiled"]);
+extension_sql_file!("../schema/17_loading.sql", name = "loading", requires = ["statistics"]);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -11,6 +11,7 @@ mod ctes;
 mod derivations;
 mod hook;
 mod inlining;
+mod late;
 mod lost;
 mod marker;
 mod nature;

@@ -8,17 +8,12 @@ mod stray;
 mod streaming;
 
 use pgrx::Internal;
-use pgrx::pg_sys::{self, FuncExpr, SupportRequestSimplify};
+use pgrx::pg_sys::{self, SupportRequestSimplify};
 
 use crate::server::tree::{Expr, P};
 
 fn request_to_simplify(request: Internal) -> Option<P<SupportRequestSimplify>> {
     Expr::of(request.unwrap()?.cast_mut_ptr::<pg_sys::Node>())?.cast()
-}
-
-/// The call that the planner asks a support function to simplify, if that is what it asks.
-fn call_to_simplify(request: Internal) -> Option<P<FuncExpr>> {
-    P::of(request_to_simplify(request)?.fcall)
 }
 
 /// A support function's answer: a replacement for the call, or none.

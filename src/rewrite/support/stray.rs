@@ -1,40 +1,48 @@
 //! What happens to a marker that the hook has not replaced.
 
 use lineage_plan::Error;
-use pgrx::pg_sys::Oid;
+use pgrx::Internal;
+use pgrx::pg_sys::{FuncExpr, SupportRequestCost};
 use pgrx::prelude::*;
-use pgrx::{Internal, PgSqlErrorCode};
 
-use super::{call_to_simplify, reply};
-use crate::rewrite::hook;
+use super::{reply, request_to_simplify};
 use crate::rewrite::refusal::refuse;
-use crate::server::catalog::Catalog;
-use crate::server::datum::called;
-use crate::server::error::raise;
+use crate::rewrite::{hook, late};
+use crate::server::tree::{Expr, P, make};
 
-fn fail(function: Oid) -> ! {
+fn fail() -> ! {
     if hook::missed_this_statement() {
-        let cure = format!("SELECT {}.lineage_load();", Catalog::beside(function).quoted_schema());
-        let message = format!("pg_lineage was not loaded when this statement was planned; run this first: {cure}");
-        let hint = "This connection is ready now, so the statement can simply be run again. \
-                    With pg_lineage in session_preload_libraries, every connection is.";
-        raise(PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, &message, Some(hint));
+        late::give_up();
     }
     refuse(Error::MISPLACED_MARKER)
 }
 
 #[pg_extern(sql = false)]
 fn lineage_marker_support(request: Internal) -> Internal {
-    if let Some(call) = call_to_simplify(request) {
-        fail(call.funcid);
+    let Some(request) = request_to_simplify(request) else { return reply(None) };
+    if !late::make_draft(request.root, hook::missed_this_statement()) {
+        fail();
+    }
+    reply(Some(make::null_like(P::<FuncExpr>::at(request.fcall).node())))
+}
+
+/// The planner never simplifies an aggregate, but it does ask what the transition function costs.
+#[pg_extern(sql = false)]
+fn lineage_marker_step_support(request: Internal) -> Internal {
+    let request = request.unwrap().and_then(|it| Expr::of(it.cast_mut_ptr::<pg_sys::Node>()));
+    if let Some(request) = request.filter(|it| it.type_ == pg_sys::NodeTag::T_SupportRequestCost) {
+        late::make_draft(
+            P::<SupportRequestCost>::at(request.raw::<SupportRequestCost>()).root,
+            hook::missed_this_statement(),
+        );
     }
     reply(None)
 }
 
 /// The body of every marker.
 #[pg_extern(sql = false)]
-fn lineage_marker(fcinfo: pg_sys::FunctionCallInfo) {
-    fail(called(fcinfo))
+fn lineage_marker() {
+    fail()
 }
 
 /// Does nothing, but the server has to load the library to find that out.
