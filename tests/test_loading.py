@@ -21,6 +21,7 @@ SCHEMA = """CREATE EXTENSION pg_lineage;
     CREATE FUNCTION by_number(int) RETURNS float8 LANGUAGE sql AS 'SELECT conf() FROM u WHERE x > $1';
     CREATE FUNCTION by_name(low int) RETURNS float8 LANGUAGE sql AS 'SELECT 1; SELECT conf() FROM u WHERE x > low';
     CREATE FUNCTION inlined(low int) RETURNS SETOF float8 STABLE LANGUAGE sql AS 'SELECT conf() FROM u WHERE x > low';
+    CREATE FUNCTION folded() RETURNS float8 IMMUTABLE LANGUAGE sql AS 'SELECT conf() FROM u';
     CREATE FUNCTION atomic() RETURNS float8 BEGIN ATOMIC SELECT conf() FROM u; END;
     CREATE FUNCTION narrowed() RETURNS float4 LANGUAGE sql AS 'SELECT conf() FROM u';
     CREATE FUNCTION owners() RETURNS float8 SECURITY DEFINER LANGUAGE sql AS 'SELECT conf() FROM secret WHERE x < 3'"""
@@ -78,9 +79,10 @@ def last_rows(cursor):
         f"PREPARE p AS {QUERY}; CREATE TABLE b AS EXECUTE p; TABLE b",
         "SELECT by_number(0)",
         "SELECT by_name(0)",
-        "SELECT min(by_name(low)) FILTER (WHERE low = 0) + 0 * sum(by_name(low)) FROM generate_series(-1, 1) low",
+        "SELECT sum(by_name(low)) - 0.25 FROM generate_series(0, 1) low",
         "SELECT * FROM inlined(0)",
         "SELECT owners()",
+        "SELECT (folded() + conf()) / 2 FROM u",
     ],
 )
 def test_a_first_statement(fresh, script):
@@ -111,14 +113,16 @@ def test_the_extended_protocol(fresh, mode, is_named, frame):
 )
 def test_plpgsql(fresh, mode, body):
     fresh.execute(f"""SET plan_cache_mode = {mode};
-        CREATE FUNCTION f(low int) RETURNS float8 LANGUAGE plpgsql AS $$DECLARE p float8; BEGIN {body}; RETURN p; END$$""")
+        CREATE FUNCTION f(low int) RETURNS float8 LANGUAGE plpgsql
+        AS $$DECLARE p float8; BEGIN {body}; RETURN p; END$$""")
     assert [one(fresh, f"SELECT f({low})") for low in (0, 1, 0)] == [CHANCE, 0.25, CHANCE]
 
 
 def test_a_cursors_variable_that_hides_a_column(fresh):
     fresh.execute("""CREATE FUNCTION f(x int) RETURNS float8 LANGUAGE plpgsql AS $$
         #variable_conflict use_variable
-        DECLARE r record; BEGIN FOR r IN SELECT (SELECT x) AS k, conf() FROM u LOOP END LOOP; RETURN r.k + r.conf; END$$""")
+        DECLARE r record;
+        BEGIN FOR r IN SELECT (SELECT x) AS k, conf() FROM u LOOP END LOOP; RETURN r.k + r.conf; END$$""")
     assert one(fresh, "SELECT f(7)") == 7 + CHANCE
 
 

@@ -20,6 +20,9 @@ thread_local! {
     static NEXT_PLANNER: Cell<pg_sys::planner_hook_type> = const { Cell::new(None) };
     static NEXT_FMGR: Cell<pg_sys::needs_fmgr_hook_type> = const { Cell::new(None) };
     static HAS_PLANNED: Cell<bool> = const { Cell::new(false) };
+    /// An error leaves it set, which is harmless: it has ended whatever planning began without the hook, or else that
+    /// planning fails at its first marker.
+    static IS_PLANNING: Cell<bool> = const { Cell::new(false) };
 }
 
 pub fn install() {
@@ -40,6 +43,11 @@ unsafe extern "C-unwind" {
 
 pub(super) fn missed_this_statement() -> bool {
     !HAS_PLANNED.get()
+}
+
+/// Whether the planning in progress came through the hook. One that did not may have run others that did.
+pub(super) fn is_planning() -> bool {
+    IS_PLANNING.get()
 }
 
 /// The planner does not inline a function for which this is true.
@@ -79,6 +87,7 @@ unsafe extern "C-unwind" fn plan(
     parameters: ParamListInfo,
 ) -> *mut PlannedStmt {
     HAS_PLANNED.set(true);
+    let was_planning = IS_PLANNING.replace(true);
     let next = NEXT_PLANNER.get().unwrap_or(standard_planner);
     // SAFETY: these are the arguments that the hook was given, with a tree that is as valid. All that can panic is
     // guarded, and an error may jump out of this frame, which has nothing to drop.
@@ -96,6 +105,7 @@ unsafe extern "C-unwind" fn plan(
         if let Some(planning) = simulated {
             pgrx_extern_c_guard(|| planning.finish(P::at(plan)));
         }
+        IS_PLANNING.set(was_planning);
         plan
     }
 }

@@ -16,10 +16,11 @@ use pgrx::pg_sys::{NodeTag, Param, PlanInvalItem, PlannedStmt, PlannerInfo, Quer
 use pgrx::prelude::*;
 
 use self::source::SpiStatement;
+use super::hook;
 use crate::server::error::raise;
 use crate::server::tree::{P, items};
 
-/// A draft depends on this catalog cache, which does not exist.
+/// A draft depends on this catalog cache, which does not exist. The key is its place in `DRAFTS`.
 const TAG: c_int = -0x11EA;
 
 /// What the planner knew of the draft's statement, and the executor is not told.
@@ -33,7 +34,8 @@ struct Draft {
 }
 
 thread_local! {
-    static DRAFT: RefCell<Option<Rc<Draft>>> = const { RefCell::new(None) };
+    /// There are several if the library was loaded by a function that the planner ran.
+    static DRAFTS: RefCell<Vec<Rc<Draft>>> = const { RefCell::new(Vec::new()) };
     static NEXT_START: Cell<pg_sys::ExecutorStart_hook_type> = const { Cell::new(None) };
 }
 
@@ -50,8 +52,9 @@ pub(super) fn give_up() -> ! {
     raise(PgSqlErrorCode::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, Some(hint))
 }
 
-fn is_tagged(dependencies: *mut pg_sys::List) -> bool {
-    items::<PlanInvalItem>(dependencies).iter().any(|item| item.cacheId == TAG)
+fn draft_among(dependencies: *mut pg_sys::List) -> Option<Rc<Draft>> {
+    let tag = items::<PlanInvalItem>(dependencies).into_iter().find(|item| item.cacheId == TAG)?;
+    Some(DRAFTS.with_borrow(|drafts| Rc::clone(&drafts[tag.hashValue as usize])))
 }
 
 fn search_path() -> CString {
@@ -59,17 +62,17 @@ fn search_path() -> CString {
     unsafe { CStr::from_ptr(pg_sys::GetConfigOption(c"search_path".as_ptr(), false, false)).to_owned() }
 }
 
-/// Makes a draft of the plan in hand if it `missed_the_hook`, and says whether it is one.
-pub(super) fn make_draft(planner: *mut PlannerInfo, missed_the_hook: bool) -> bool {
+/// Makes a draft of the plan in hand if it missed the hook, and says whether it is one.
+pub(super) fn make_draft(planner: *mut PlannerInfo) -> bool {
     // An expression that is planned by itself has no query.
     let Some(mut top) = P::<PlannerInfo>::of(planner).filter(|it| !it.parse.is_null() && !it.glob.is_null()) else {
         return false;
     };
     let mut global = P::<pg_sys::PlannerGlobal>::at(top.glob);
-    if is_tagged(global.invalItems) {
+    if draft_among(global.invalItems).is_some() {
         return true;
     }
-    if !missed_the_hook || DRAFT.with_borrow(Option::is_some) {
+    if hook::is_planning() {
         return false;
     }
     let mut parameters = parameters::of(P::at(top.parse));
@@ -78,20 +81,21 @@ pub(super) fn make_draft(planner: *mut PlannerInfo, missed_the_hook: bool) -> bo
         parameters.extend(parameters::of(P::at(top.parse)));
     }
     let spi = SpiStatement::current();
-    DRAFT.set(Some(Rc::new(Draft {
-        parameters,
-        bound: global.boundParams,
-        spi,
-        search_path: search_path(),
-        may_be_parallel: global.parallelModeOK,
-    })));
+    let (bound, may_be_parallel) = (global.boundParams, global.parallelModeOK);
+    let draft = Rc::new(Draft { parameters, bound, spi, search_path: search_path(), may_be_parallel });
+    let place = DRAFTS.with_borrow_mut(|drafts| {
+        drafts.push(draft);
+        drafts.len() - 1
+    });
     // SAFETY: the item is a node in the planner's memory, as are the others in the list.
     unsafe {
         let tag = pg_sys::palloc(size_of::<PlanInvalItem>()).cast::<PlanInvalItem>();
-        tag.write(PlanInvalItem { type_: NodeTag::T_PlanInvalItem, cacheId: TAG, hashValue: 0 });
+        tag.write(PlanInvalItem { type_: NodeTag::T_PlanInvalItem, cacheId: TAG, hashValue: place as u32 });
         global.invalItems = pg_sys::lappend(global.invalItems, tag.cast());
         // Only a connection that has a draft pays for this hook.
-        NEXT_START.set((&raw mut pg_sys::ExecutorStart_hook).replace(Some(start)));
+        if place == 0 {
+            NEXT_START.set((&raw mut pg_sys::ExecutorStart_hook).replace(Some(start)));
+        }
     }
     true
 }
@@ -110,11 +114,10 @@ fn has_same_result(draft: P<PlannedStmt>, query: P<Query>) -> bool {
 /// The query to plan in a draft's stead, with the planner's options.
 fn second_attempt(execution: P<QueryDesc>, flags: c_int) -> Option<(P<Query>, c_int)> {
     let plan = P::<PlannedStmt>::at(execution.plannedstmt);
-    if !is_tagged(plan.invalItems) {
-        return None;
+    let draft = draft_among(plan.invalItems)?;
+    if draft.search_path != search_path() {
+        give_up();
     }
-    let draft = DRAFT.with_borrow(Clone::clone).filter(|it| it.search_path == search_path());
-    let draft = draft.unwrap_or_else(|| give_up());
     let query = source::read_again(execution, &draft);
     let query = query.filter(|&it| has_same_result(plan, it)).unwrap_or_else(|| give_up());
     let options = match flags & pg_sys::EXEC_FLAG_BACKWARD as c_int {

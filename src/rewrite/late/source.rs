@@ -77,6 +77,11 @@ fn hides_its_query(statement: P<RawStmt>) -> bool {
     is_explicit || select.is_some_and(|it| !it.intoClause.is_null())
 }
 
+/// Of a `CREATE TABLE AS`, or its like.
+fn is_materialised(statement: P<RawStmt>) -> bool {
+    P::<pg_sys::CreateTableAsStmt>::at(statement.stmt).objtype == pg_sys::ObjectType::OBJECT_MATVIEW
+}
+
 /// Which of a text's statements is being started.
 fn choose(mut statements: Vec<P<RawStmt>>, execution: P<QueryDesc>) -> Option<P<RawStmt>> {
     let place = |plan: P<PlannedStmt>| Some((plan.stmt_location, plan.stmt_len)).filter(|&it| it != (0, 0));
@@ -110,10 +115,8 @@ pub(super) fn read_again(execution: P<QueryDesc>, draft: &Draft) -> Option<P<Que
             NodeTag::T_PrepareStmt => statement.stmt = (*statement.stmt.cast::<pg_sys::PrepareStmt>()).query,
             NodeTag::T_CopyStmt => statement.stmt = (*statement.stmt.cast::<pg_sys::CopyStmt>()).query,
             // From version 17, a materialised view is filled under another search path than its text was read with.
-            NodeTag::T_CreateTableAsStmt if pg_sys::PG_VERSION_NUM >= 170_000 => {
-                if (*statement.stmt.cast::<pg_sys::CreateTableAsStmt>()).objtype == pg_sys::ObjectType::OBJECT_MATVIEW {
-                    return None;
-                }
+            NodeTag::T_CreateTableAsStmt if pg_sys::PG_VERSION_NUM >= 170_000 && is_materialised(statement) => {
+                return None;
             }
             _ => {}
         }

@@ -20,7 +20,7 @@ fn fail() -> ! {
 #[pg_extern(sql = false)]
 fn lineage_marker_support(request: Internal) -> Internal {
     let Some(request) = request_to_simplify(request) else { return reply(None) };
-    if !late::make_draft(request.root, hook::missed_this_statement()) {
+    if !late::make_draft(request.root) {
         fail();
     }
     reply(Some(make::null_like(P::<FuncExpr>::at(request.fcall).node())))
@@ -31,10 +31,7 @@ fn lineage_marker_support(request: Internal) -> Internal {
 fn lineage_marker_step_support(request: Internal) -> Internal {
     let request = request.unwrap().and_then(|it| Expr::of(it.cast_mut_ptr::<pg_sys::Node>()));
     if let Some(request) = request.filter(|it| it.type_ == pg_sys::NodeTag::T_SupportRequestCost) {
-        late::make_draft(
-            P::<SupportRequestCost>::at(request.raw::<SupportRequestCost>()).root,
-            hook::missed_this_statement(),
-        );
+        late::make_draft(P::<SupportRequestCost>::at(request.raw::<SupportRequestCost>()).root);
     }
     reply(None)
 }
