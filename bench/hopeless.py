@@ -32,7 +32,8 @@ def pigeonhole(holes: int) -> str:
 
 SETUP = f"""CREATE TABLE hard AS SELECT l, lineage_to_dimacs(l) AS dimacs, '{network(300)}' AS bif,
     '{pigeonhole(14)}'::lineage AS pigeons, reweight(l, '{{"e(0,1)": 0.0500001}}') AS twin,
-    (SELECT compile_obdd(lineage_or(event('x', i, 0.5))) FROM generate_series(1, 20000) i) AS c
+    (SELECT compile_obdd(lineage_or(event('x', i, 0.5))) FROM generate_series(1, 20000) i) AS c,
+    (SELECT compile_obdd(lineage_or(event('x', i, 0.5))) FROM generate_series(1, 100000) i) AS wide
     FROM CAST('{triangles(40, 0.05)}' AS lineage) l"""
 
 CALLS = {
@@ -54,9 +55,12 @@ CALLS = {
         "compile_network": "compile_network(bif)",
         "same_decision_prob": "same_decision_prob(l, '{\"e(0,1):0.05\"}', 0.5)",
         "influence": "influence(l)",
-        "shapley": "shapley(c)",
+        "shapley": "shapley(l)",
+        "shapley, compiled": "shapley(wide)",
         "models": "models(c)",
         "sample_worlds": "sample_worlds(c, 1000000000)",
         "weighted_count": "weighted_count(dimacs)",
+        "posteriors": "posteriors(bif)",
+        "lineage_proofs": "lineage_proofs(pigeons)",
     }.items()
 }
